@@ -41,12 +41,13 @@ def negative_log_likelihood(days: tuple[float, ...], x: Array) -> float:
     weight, mean1, mean2 = floats(x)
     try:
         first, second = weight * math.exp(-mean1), (1 - weight) * math.exp(-mean2)
-        total = 0.0
-        for next_deaths, count in enumerate(days, 1):
-            total -= count * math.log(first + second)
-            first *= mean1 / next_deaths
-            second *= mean2 / next_deaths
-        return total
+        # Line searches compare values that differ in their last digits, so the sum is exact.
+        return -math.fsum(
+            [
+                count * math.log(first * mean1**k / math.factorial(k) + second * mean2**k / math.factorial(k))
+                for k, count in enumerate(days)
+            ]
+        )
     except (OverflowError, ValueError):  # a probability that is not positive has no logarithm
         return math.nan
 
