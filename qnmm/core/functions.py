@@ -1,0 +1,162 @@
+"""The user's functions behind one guard: shapes, copies, counts and failures."""
+
+import contextvars
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from qnmm.core.errors import AccelerationError, ReturnValueError
+from qnmm.core.foreign import adapt, bind
+from qnmm.core.layout import Layout, describe, real_array
+from qnmm.core.types import UserFunction, Vector
+
+
+@dataclass(frozen=True)
+class Model:
+    """The user's functions, each of the point alone."""
+
+    fixptfn: UserFunction
+    objfn: UserFunction | None = None
+    pconstr: UserFunction | None = None
+    project: UserFunction | None = None
+    boundary: UserFunction | None = None
+
+    @classmethod
+    def of(
+        cls,
+        fixptfn: UserFunction,
+        objfn: UserFunction | None,
+        args: tuple[Any, ...],
+        kwargs: Mapping[str, Any],
+        **constraints: UserFunction | None,
+    ) -> Self:
+        """Check the functions, and give the extra arguments to the map and the objective only."""
+        return cls(
+            bind(adapt(fixptfn, "fixptfn"), args, kwargs),
+            None if objfn is None else bind(adapt(objfn, "objfn"), args, kwargs),
+            **{name: adapt(given, name) for name, given in constraints.items() if given is not None},
+        )
+
+
+class Functions:
+    """What a scheme may ask of the user's model, on flat vectors, with true counts.
+
+    A call at an accepted point (`plain`, `objective`) fails the run if it raises. A call at an extrapolated
+    point (`trial`, `trial_objective`) gives NaN instead.
+
+    Drivers run under ``np.errstate(all="ignore")``, which silences trials. Make the guard before entering it:
+    calls at accepted points keep the NumPy error settings that held then.
+
+    Schemes minimise. With `maximize`, they see the objective negated, and `sign` turns it back.
+    """
+
+    def __init__(self, model: Model, layout: Layout, *, maximize: bool = False) -> None:
+        self.model = model
+        self.layout = layout
+        self.sign = -1.0 if maximize else 1.0
+        self.has_objective = model.objfn is not None
+        self.map_calls = 0
+        self.objective_calls = 0
+        # NumPy keeps its error settings in a context variable; this is far cheaper than an errstate a call.
+        self._as_caller = contextvars.copy_context().run
+
+    def plain(self, x: Vector) -> Vector:
+        """Return F(x) at an accepted point or its image."""
+        self.map_calls += 1
+        layout = self.layout
+        try:
+            value = self._as_caller(self.model.fixptfn, layout.argument(x))
+        except Exception as error:
+            raise _failure("fixptfn", error) from error
+        image = layout.read(value, "fixptfn")
+        if has_nan(image):
+            raise AccelerationError("fixptfn returned NaN on a plain step")
+        return image
+
+    def trial(self, x: Vector) -> Vector:
+        """Return F(x) at an extrapolated point: all NaN if the map raises."""
+        self.map_calls += 1
+        layout = self.layout
+        try:
+            value = self.model.fixptfn(layout.argument(x))
+        except ReturnValueError:
+            raise
+        except Exception:
+            return np.full(layout.size, np.nan)
+        return layout.read(value, "fixptfn")
+
+    def objective(self, x: Vector) -> float:
+        """Return f(x) at an accepted point. It may be NaN."""
+        objfn = self.model.objfn
+        assert objfn is not None
+        self.objective_calls += 1
+        try:
+            value = self._as_caller(objfn, self.layout.argument(x))
+        except Exception as error:
+            raise _failure("objfn", error) from error
+        return self.sign * read_number(value)
+
+    def trial_objective(self, x: Vector) -> float:
+        """Return f(x) at an extrapolated point: NaN if the objective raises."""
+        objfn = self.model.objfn
+        assert objfn is not None
+        self.objective_calls += 1
+        try:
+            value = objfn(self.layout.argument(x))
+        except ReturnValueError:
+            raise
+        except Exception:
+            return math.nan
+        return self.sign * read_number(value)
+
+    def feasible(self, x: Vector) -> bool:
+        """Return whether `x` meets the constraints. Without any, every point does."""
+        if self.model.pconstr is None:
+            return True
+        answer = call_user("pconstr", self.model.pconstr, self.layout.argument(x))
+        return bool(answer if isinstance(answer, bool | np.bool_) else np.all(answer))
+
+    def project(self, x: Vector) -> Vector:
+        """Return the user's projection of `x`. Without one, that is `x`."""
+        if self.model.project is None:
+            return x
+        return self.layout.read(call_user("project", self.model.project, self.layout.argument(x)), "project")
+
+    def boundary(self, x: Vector, direction: Vector) -> tuple[float, float]:
+        """Return the range of ρ that keeps ``x + ρ*direction`` feasible."""
+        assert self.model.boundary is not None
+        value = call_user("boundary", self.model.boundary, *map(self.layout.argument, (x, direction)))
+        ends = real_array(value)
+        if ends is None or ends.size != 2:
+            raise ReturnValueError(f"boundary returned {describe(value)}; expected 2 numbers, lower and upper")
+        return ends.flat[0], ends.flat[1]
+
+
+def has_nan(x: Vector) -> bool:
+    """Return whether `x` holds NaN, in one pass and with no temporary: squares never cancel to NaN."""
+    return math.isnan(x.dot(x))
+
+
+def read_number(value: Any) -> float:
+    """Return the one number that an objective gave."""
+    if isinstance(value, float):
+        return float(value)
+    array = real_array(value)
+    if array is None or array.size != 1:
+        raise ReturnValueError(f"objfn returned {describe(value)}; expected one number")
+    return float(array.flat[0])
+
+
+def call_user(name: str, function: UserFunction, /, *args: Any, **kwargs: Any) -> Any:
+    """Call one of the user's functions; if it raises, the run fails."""
+    try:
+        return function(*args, **kwargs)
+    except Exception as error:
+        raise _failure(name, error) from error
+
+
+def _failure(name: str, error: Exception) -> AccelerationError:
+    return AccelerationError(f"{name} raised {type(error).__name__}: {error}")

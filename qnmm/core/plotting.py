@@ -1,0 +1,40 @@
+"""What all plots share. Matplotlib is optional, and loads on first use."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colour-blind-safe palette, with its faint yellow last.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#F0E442")
+LINE_STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+
+
+def pyplot() -> Any:
+    """Return ``matplotlib.pyplot``, or say how to get it."""
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError("Plots need matplotlib, which is qnmm's `plot` extra: pip install matplotlib") from error
+    return plt
+
+
+def axes_or_new(ax: Axes | None, figsize: tuple[float, float] = (6.4, 4.2)) -> Axes:
+    """Return `ax`, or the axes of a new figure that is laid out so that nothing is clipped."""
+    if ax is not None:
+        return ax
+    new: Axes = pyplot().subplots(figsize=figsize, layout="constrained")[1]
+    new.spines[["top", "right"]].set_visible(False)
+    return new
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Return the colour and dashes of a series, so that neither alone has to tell it apart."""
+    return {"color": PALETTE[index % (len(PALETTE) - 1)], "linestyle": LINE_STYLES[index % len(LINE_STYLES)]}
+
+
+def literal(label: object) -> str:
+    """Return a user's label so that matplotlib does not read it as mathematics."""
+    return str(label).replace("$", r"\$")
