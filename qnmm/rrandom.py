@@ -180,7 +180,8 @@ class RRandom:
         return chosen + 1 if population is None else population[chosen]
 
     def _uniforms(self, count: int) -> Floats:
-        draws: Floats = self._twister.random_raw(count).view(np.int64) * 2.0**-32
+        draws = self._twister.random_raw(count).view(np.int64).astype(np.float64)
+        draws *= 2.0**-32
         draws[draws == 0] = _SMALLEST_UNIFORM
         return draws
 

@@ -16,7 +16,7 @@ def line_search_step(a: Array, b: Array, sign: float, x: Array) -> Array:
     if not xbx > 0:
         return np.full(len(x), np.nan)
     quotient = float(ax.dot(x)) / xbx
-    v = ax - quotient * bx
+    v: Array = ax - quotient * bx
     vv, vbx, vbv = float(v.dot(v)), float(v.dot(bx)), float(b.dot(v).dot(v))
     curvature = float(a.dot(v).dot(v)) - quotient * vbv
 

@@ -25,7 +25,7 @@ def scatter_root(dimension: int, x: Array) -> Array | None:
     scatter = np.zeros((dimension, dimension))
     scatter[triangle(dimension)] = x[dimension:]  # cholesky reads the lower triangle only
     try:
-        return np.linalg.cholesky(scatter) if np.isfinite(x).all() else None
+        return np.asarray(np.linalg.cholesky(scatter), dtype=float) if np.isfinite(x).all() else None
     except np.linalg.LinAlgError:
         return None
 

@@ -10,7 +10,8 @@ from qnmm.rrandom import RRandom
 
 def landweber_step(a: Array, b: Array, lipschitz: float, x: Array) -> Array:
     """A gradient step, short enough to minimise a quadratic majoriser."""
-    return x - (a.dot(x) + b) / lipschitz
+    gradient: Array = a.dot(x) + b
+    return x - gradient / lipschitz
 
 
 def objective(a: Array, b: Array, x: Array) -> float:

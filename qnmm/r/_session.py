@@ -1,0 +1,217 @@
+"""Starting R, and calling it quietly and interruptibly."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import logging
+import os
+import re
+import shutil
+import signal
+import subprocess
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+RObject = Any  # rpy2 is optional, so its types cannot be named
+
+_GITHUB_PACKAGES = {"quasiNewtonMM": "medhaaga/quasiNewtonMM"}
+_FITTING_RPY2 = "pip install 'rpy2==3.5.17'"
+
+
+class RUnavailableError(RuntimeError):
+    """R, rpy2 or an R package is missing or unusable. The message says what to install.
+
+    Examples
+    --------
+    >>> try:
+    ...     require("turboEM")
+    ... except RUnavailableError as error:
+    ...     advice = str(error)
+    """
+
+    __module__ = "qnmm.r"
+
+
+class RError(RuntimeError):
+    """R code stopped with an error. The message is R's own.
+
+    Examples
+    --------
+    >>> function('function(x) stop("no data")')(1.0)  # doctest: +SKIP
+    Traceback (most recent call last):
+    qnmm.r.RError: no data
+    """
+
+    __module__ = "qnmm.r"
+
+
+def require(*packages: str) -> None:
+    """Start R, and check that the named R packages load.
+
+    Parameters
+    ----------
+    *packages : str
+        Names of R packages. They are loaded but not attached.
+
+    Raises
+    ------
+    RUnavailableError
+        If R, rpy2 or a package is missing, or rpy2 does not fit the installed R.
+
+    Examples
+    --------
+    >>> require("quasiNewtonMM", "turboEM")  # doctest: +SKIP
+    """
+    r = session()
+    absent = []
+    for package in packages:
+        problem = r.helper("load_problem", r.text(package))
+        if problem is r.api.NULL or not len(problem):
+            continue
+        if problem[0] != "absent":
+            raise RUnavailableError(
+                f"The R package {package} is installed but does not load: {problem[0]}\n"
+                f"Reinstall it, in R: {_install_command(package)}"
+            )
+        absent.append(package)
+    if absent:
+        raise RUnavailableError(
+            f"R lacks the package{'s' * (len(absent) > 1)} {', '.join(absent)}. "
+            f"In R, run: {'; '.join(map(_install_command, absent))}"
+        )
+
+
+def _install_command(package: str) -> str:
+    if package in _GITHUB_PACKAGES:
+        return f'install.packages("remotes"); remotes::install_github("{_GITHUB_PACKAGES[package]}")'
+    return f'install.packages("{package}")'
+
+
+class Session:
+    """The embedded R, through rpy2's low-level interface.
+
+    That interface has no conversion rules, so those that a user has activated cannot change ours.
+    """
+
+    def __init__(self, api: Any) -> None:
+        from rpy2.rinterface_lib import callbacks, openrlib
+
+        self.api = api
+        self._console, self._lock = callbacks, openrlib.rlock
+        self.abort: BaseException | None = None  # raised once R has unwound
+        self._home = api.baseenv["new.env"](parent=api.baseenv[".BaseNamespaceEnv"])
+        for script in sorted(files("qnmm.r").iterdir(), key=lambda entry: entry.name):
+            if script.name.endswith(".R"):
+                api.baseenv["eval"](api.parse(script.read_text(encoding="utf-8")), self._home)
+        self._attempt = self._home["attempt"]
+
+    def text(self, *strings: str) -> RObject:
+        return self.api.StrSexpVector(strings)
+
+    def helper(self, name: str, /, *args: RObject) -> RObject:
+        """Call a function from this package's R files."""
+        return self.call(self._home[name], args)
+
+    def call(
+        self, function: RObject, args: Iterable[RObject], named: Iterable[tuple[str, RObject]] = ()
+    ) -> RObject:
+        """Call an R function; raise `RError` with R's text if it stops."""
+        arguments = [(".qnmm.function", function), *((None, arg) for arg in args), *named]
+        with self._lock, self._undisturbed():
+            answer = self._attempt.rcall(arguments, self.api.globalenv)
+        if isinstance(answer, self.api.StrSexpVector):
+            raise RError(answer[0].strip())
+        return answer[0]
+
+    @contextmanager
+    def _undisturbed(self) -> Iterator[None]:
+        """Discard what R prints, and hold Ctrl-C back until R has unwound.
+
+        An exception that crossed R's C frames would be lost, or would crash the process.
+        """
+        console = self._console
+        writers = console.consolewrite_print, console.consolewrite_warnerror
+        console.consolewrite_print = console.consolewrite_warnerror = _discard
+        catches_interrupt = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if catches_interrupt:
+            signal.signal(signal.SIGINT, self._note_interrupt)
+        try:
+            yield
+        finally:
+            console.consolewrite_print, console.consolewrite_warnerror = writers
+            if catches_interrupt:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+            abort, self.abort = self.abort, None
+            if abort is not None:
+                raise abort
+
+    def _note_interrupt(self, *_: object) -> None:
+        self.abort = KeyboardInterrupt()
+
+
+def _discard(_: str) -> None:
+    pass
+
+
+@cache
+def session() -> Session:
+    """The one R of this process, started on first use."""
+    # rpy2 logs each way of loading R that it tries; the one message below replaces those.
+    logger = logging.getLogger("rpy2")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        import rpy2.rinterface as api
+
+        api.initr()
+    except Exception as error:  # a misfit raises cffi's own error, and a missing R several kinds
+        raise RUnavailableError(_advice(_rpy2_version(), _r_version(), error)) from error
+    finally:
+        logger.setLevel(level)
+    return Session(api)
+
+
+def _advice(rpy2_version: str | None, r_version: str | None, error: Exception) -> str:
+    install_r = (
+        "Install R from https://www.r-project.org (on Debian or Ubuntu: apt install r-base), "
+        "and put it on the PATH or set R_HOME"
+    )
+    if r_version is None:
+        home = os.environ.get("R_HOME")
+        found = f"R_HOME is {home!r}, but no R runs from there" if home else "R was not found"
+        return f"{found}. {install_r}" + ("." if rpy2_version else "; then: pip install 'qnmm[r]'")
+    if rpy2_version is None or (isinstance(error, ModuleNotFoundError) and "rpy2" in (error.name or "")):
+        return "Calling R needs rpy2, which is not installed. Run: pip install 'qnmm[r]'"
+    if rpy2_version.startswith("3.5."):
+        remedy = f"Rebuild it for this R: {_FITTING_RPY2} --force-reinstall --no-cache-dir"
+    else:
+        remedy = f"Run: {_FITTING_RPY2}"
+    return f"rpy2 {rpy2_version} does not work with the installed R {r_version} ({error}). {remedy}"
+
+
+def _rpy2_version() -> str | None:
+    try:
+        return importlib.metadata.version("rpy2")
+    except importlib.metadata.PackageNotFoundError:
+        return None
+
+
+def _r_version() -> str | None:
+    """The version of the R that rpy2 would use, found without rpy2."""
+    home = os.environ.get("R_HOME")
+    program = shutil.which("R", path=os.path.join(home, "bin") if home else None)
+    if program is None:
+        return None
+    try:
+        run = subprocess.run([program, "--version"], capture_output=True, text=True, timeout=60, check=False)
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    version = re.search(r"\d+\.\d+\.\d+", run.stdout + run.stderr)
+    return version[0] if version else None
