@@ -86,11 +86,13 @@ class Controls(Stored, Mapping[str, Any]):
         for r_name, field in _fields(type(self)).items():
             value = getattr(self, field.name)
             if value is not field.default:
-                object.__setattr__(self, field.name, field.metadata["rule"].check(f"control {r_name!r}", value))
+                object.__setattr__(
+                    self, field.name, field.metadata["rule"].check(f"control {r_name!r}", value)
+                )
 
     @classmethod
     def parse(cls, given: Mapping[str, Any] | None, owner: str) -> Self:
-        """Return the controls of `owner` from None, a dict under R's or Python's names, or a control object."""
+        """Return the controls of `owner` from None, a dict in either spelling, or a control object."""
         if isinstance(given, cls):
             return given
         (values,) = share_out(given, owner, cls)
@@ -117,9 +119,13 @@ def share_out(given: Mapping[str, Any] | None, owner: str, *classes: type[Contro
     if given is None or (isinstance(given, list | tuple) and not given):  # R's list()
         given = {}
     if isinstance(given, Controls):
-        given = {name: given[name] for name, field in _fields(type(given)).items() if given[name] != field.default}
+        given = {
+            name: given[name] for name, field in _fields(type(given)).items() if given[name] != field.default
+        }
     if not isinstance(given, Mapping):
-        raise TypeError(f"the controls of {owner} must be a dict or a control object, not {type(given).__name__}")
+        raise TypeError(
+            f"the controls of {owner} must be a dict or a control object, not {type(given).__name__}"
+        )
     shares: list[dict[str, Any]] = [{} for _ in classes]
     for key, value in given.items():
         for cls, share in zip(classes, shares, strict=True):
@@ -143,7 +149,9 @@ def _python_name(key: object) -> str:
 
 @functools.cache
 def _fields(cls: type[Controls]) -> dict[str, dataclasses.Field[Any]]:
-    return {field.metadata["r_name"] or field.name.replace("_", "."): field for field in dataclasses.fields(cls)}
+    return {
+        field.metadata["r_name"] or field.name.replace("_", "."): field for field in dataclasses.fields(cls)
+    }
 
 
 @functools.cache

@@ -15,6 +15,7 @@ def format_value(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
     if isinstance(value, float | np.floating):
+        value = float(value)
         if math.isnan(value):
             return "NA"
         if math.isinf(value):
@@ -52,7 +53,9 @@ def html_table(header: Sequence[Any], rows: Iterable[Sequence[Any]], caption: st
     """Return an HTML table in which every cell is escaped."""
 
     def line(tag: str, row: Sequence[Any]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(format_value(value))}</{tag}>" for value in row) + "</tr>"
+        return (
+            "<tr>" + "".join(f"<{tag}>{html.escape(format_value(value))}</{tag}>" for value in row) + "</tr>"
+        )
 
     title = f"<caption>{html.escape(caption)}</caption>" if caption else ""
     body = "".join(line("td", row) for row in rows)

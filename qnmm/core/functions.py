@@ -60,6 +60,7 @@ class Functions:
         self.has_objective = model.objfn is not None
         self.map_calls = 0
         self.objective_calls = 0
+        self._trial_error: tuple[int, Exception | None] = 0, None
         # NumPy keeps its error settings in a context variable; this is far cheaper than an errstate a call.
         self._as_caller = contextvars.copy_context().run
 
@@ -82,9 +83,8 @@ class Functions:
         layout = self.layout
         try:
             value = self.model.fixptfn(layout.argument(x))
-        except ReturnValueError:
-            raise
-        except Exception:
+        except Exception as error:
+            self._trial_error = self._calls_made(), error
             return np.full(layout.size, np.nan)
         return layout.read(value, "fixptfn")
 
@@ -106,11 +106,22 @@ class Functions:
         self.objective_calls += 1
         try:
             value = objfn(self.layout.argument(x))
-        except ReturnValueError:
-            raise
-        except Exception:
+        except Exception as error:
+            self._trial_error = self._calls_made(), error
             return math.nan
         return self.sign * read_number(value)
+
+    def broken_trial(self, name: str) -> AccelerationError:
+        """Return the failure of a method that has no fallback for the trial of `name` just made."""
+        made, error = self._trial_error
+        if error is None or made != self._calls_made():
+            return AccelerationError(f"{name} returned NaN at an extrapolated point")
+        failure = AccelerationError(f"{_failure(name, error)}, at an extrapolated point")
+        failure.__cause__ = error
+        return failure
+
+    def _calls_made(self) -> int:
+        return self.map_calls + self.objective_calls
 
     def feasible(self, x: Vector) -> bool:
         """Return whether `x` meets the constraints. Without any, every point does."""
@@ -131,7 +142,9 @@ class Functions:
         value = call_user("boundary", self.model.boundary, *map(self.layout.argument, (x, direction)))
         ends = real_array(value)
         if ends is None or ends.size != 2:
-            raise ReturnValueError(f"boundary returned {describe(value)}; expected 2 numbers, lower and upper")
+            raise ReturnValueError(
+                f"boundary returned {describe(value)}; expected 2 numbers, lower and upper"
+            )
         return ends.flat[0], ends.flat[1]
 
 

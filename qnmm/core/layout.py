@@ -42,7 +42,7 @@ class Layout:
 
     @property
     def names(self) -> list[Any]:
-        """One label per parameter: a Series' own, or ``p1, p2, ...`` as in R."""
+        """One label per parameter: a Series' own, or ``p1, p2, ...`` as R has them."""
         return list(self.axes[0]) if len(self.axes) == 1 else [f"p{i + 1}" for i in range(self.size)]
 
     def restore(self, x: Vector) -> Any:
@@ -76,7 +76,9 @@ class Layout:
             expected = f"{self.size} number{'s' * (self.size > 1)}"
             if len(self.shape) > 1:
                 expected += f" in shape {self.shape}"
-            raise ReturnValueError(f"{source} returned {describe(value)}; expected {expected}, like the start")
+            raise ReturnValueError(
+                f"{source} returned {describe(value)}; expected {expected}, like the start"
+            )
         return array.flatten("F")
 
     def _fits(self, shape: tuple[int, ...]) -> bool:
@@ -106,8 +108,12 @@ def finite_array(value: Any, name: str) -> NDArray[np.float64]:
         unfit = [index for index in np.ndindex(entries.shape) if not _is_real(entries[index])]
         if unfit or array.dtype.kind != "O":
             index = unfit[0] if unfit else (0,) * array.ndim
-            raise TypeError(f"{_entry(value, name, index)} is {reprlib.repr(entries[index])}, not a real number")
-    array = np.ma.filled(value.astype(float), np.nan) if _is_masked(value) else array.astype(float, copy=False)
+            raise TypeError(
+                f"{_entry(value, name, index)} is {reprlib.repr(entries[index])}, not a real number"
+            )
+    array = (
+        np.ma.filled(value.astype(float), np.nan) if _is_masked(value) else array.astype(float, copy=False)
+    )
     if not np.isfinite(array).all():
         index = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
         raise ValueError(f"{_entry(value, name, index)} is {array[index]}; every entry must be finite")
@@ -155,7 +161,11 @@ def _is_masked(value: Any) -> bool:
 
 
 def _entry(value: Any, name: str, index: tuple[int, ...]) -> str:
-    keys = [axis.tolist()[i] for axis, i in zip(value.axes, index, strict=True)] if _is_labelled(value) else index
+    keys = (
+        [axis.tolist()[i] for axis, i in zip(value.axes, index, strict=True)]
+        if _is_labelled(value)
+        else index
+    )
     return f"{name}[{', '.join(map(repr, keys))}]" if index else name
 
 
@@ -167,7 +177,7 @@ def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
 def _named_vector() -> Any:
     import pandas as pd
 
-    class NamedVector(pd.Series):  # type: ignore[type-arg]
+    class NamedVector(pd.Series):
         """A Series that, like R's named vector, is indexed by name or by position."""
 
         def _label(self, key: Any) -> Any:

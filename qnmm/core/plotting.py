@@ -17,7 +17,9 @@ def pyplot() -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
-        raise ImportError("Plots need matplotlib, which is qnmm's `plot` extra: pip install matplotlib") from error
+        raise ImportError(
+            "Plots need matplotlib, which is qnmm's `plot` extra: pip install matplotlib"
+        ) from error
     return plt
 
 

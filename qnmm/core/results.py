@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 class RList(Stored, Mapping[str, Any]):
     """A mapping under R's names. As with R's ``$``, an unambiguous abbreviation finds its field."""
 
-    # R's elements in R's order; those that R leaves out when empty; and qnmm's own, found by their whole name.
+    # R's elements in R's order; those that R leaves out when empty; and qnmm's own, never abbreviated.
     _r_names: ClassVar[tuple[str, ...]] = ()
     _optional: ClassVar[tuple[str, ...]] = ()
     _extras: ClassVar[tuple[str, ...]] = ()

@@ -25,7 +25,7 @@ class Stored:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > FORMAT:
             raise pickle.UnpicklingError(
-                f"this {type(self).__name__} has format {state['format']}, from a later qnmm; upgrade to open it"
+                f"this {type(self).__name__} has format {state['format']}, from a later qnmm; upgrade"
             )
         vars(self).update(state["values"])
         vars(self).update({name: _unpack(name, *packed) for name, packed in state["functions"].items()})

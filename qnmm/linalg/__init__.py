@@ -20,7 +20,7 @@ LARGEST_R_ORDER = 128
 
 @dataclass(frozen=True, slots=True)
 class Arithmetic:
-    """One way to do the linear algebra. Scalars come back as NumPy floats, so dividing by them never raises."""
+    """One way to do the linear algebra. Scalars are NumPy floats, so dividing by them never raises."""
 
     name: str
     dot: Callable[[Vector, Vector], float]

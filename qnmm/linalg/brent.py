@@ -39,7 +39,7 @@ def fmin(function: Callable[[float], float], lower: float, upper: float, tol: fl
             step = _GOLDEN * earlier_step
         else:
             step = p / q if q else math.nan
-            if x + step - lower < 2 * least_step or upper - (x + step) < 2 * least_step:
+            if x + step - a < 2 * least_step or b - (x + step) < 2 * least_step:
                 step = least_step if x < middle else -least_step
 
         u = x + (step if abs(step) >= least_step else least_step if step > 0 else -least_step)

@@ -28,11 +28,16 @@ class LU:
             for i in range(k + 1, size):
                 if abs(factors[i][k]) > abs(factors[best][k]):
                     best = i
-            factors[k], factors[best], order[k], order[best] = factors[best], factors[k], order[best], order[k]
+            factors[k], factors[best], order[k], order[best] = (
+                factors[best],
+                factors[k],
+                order[best],
+                order[k],
+            )
             pivot_row = factors[k]
             pivot = pivot_row[k]
             if pivot == 0:
-                raise SingularMatrixError("the secant conditions are exactly singular")
+                raise SingularMatrixError("the linear system is exactly singular")
             for row in factors[k + 1 :]:
                 row[k] = multiplier = row[k] * (1 / pivot) if abs(pivot) >= _TINY else row[k] / pivot
                 for j in range(k + 1, size):
@@ -95,4 +100,4 @@ def _check_condition(matrix: list[list[float]], factors: list[list[float]]) -> N
 
     rcond = dgecon(np.array(factors), one_norm)[0] if one_norm < math.inf else 0.0
     if rcond < _EPSILON:
-        raise SingularMatrixError(f"the secant conditions are singular (reciprocal condition {rcond:.3g})")
+        raise SingularMatrixError(f"the linear system is singular (reciprocal condition {rcond:.3g})")

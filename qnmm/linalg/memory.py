@@ -31,7 +31,7 @@ def require_room(size: int, floats: int) -> None:
     """Raise unless BQN's matrix for `size` parameters may take `floats` numbers in all."""
     if 8 * floats > usable_bytes():
         raise MatrixTooLargeError(
-            f"BQN's {size}×{size} matrix is {8 * size * size / 1e9:,.1f} GB in dense form. Going on would take "
-            f"{8 * floats / 1e9:,.1f} GB, and {usable_bytes() / 1e9:,.1f} GB are usable. "
+            f"BQN's {size}×{size} matrix is {8 * size * size / 1e9:,.1f} GB in dense form. "
+            f"Going on would take {8 * floats / 1e9:,.1f} GB, and {usable_bytes() / 1e9:,.1f} GB are usable. "
             "Use lbqn, which keeps only a few vectors"
         )

@@ -16,7 +16,7 @@ class PairMemory(Protocol):
         """Keep a pair, with v·v, and forget the oldest if full. The vectors must not change afterwards."""
 
     def apply(self, u: Vector, scale: float) -> Vector:
-        """Return Hu as a new array, where H is `scale`·I updated by each pair from the oldest to the newest."""
+        """Return Hu as a new array, where H is `scale`·I updated by each pair, oldest first."""
 
 
 class OrderedPairMemory:

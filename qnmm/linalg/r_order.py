@@ -108,7 +108,7 @@ def hypot(a: float, b: float) -> float:
 
 
 def nrm2(a: Vector) -> float:
-    """Return ‖a‖ as the BLAS's dnrm2 does (Blue's algorithm), which is `norm` unless squares leave the range."""
+    """Return ‖a‖ as dnrm2 does (Blue's algorithm), which is `norm` unless the squares leave the range."""
     length = norm(a)
     if _NO_RESCALING[0] < length < _NO_RESCALING[1] or math.isnan(length):
         return length

@@ -43,7 +43,7 @@ class Scheme(ABC, Generic[S]):
             raise UnsuitableMethodError("this method needs the feasible range of a line, boundary")
         self._prepare()
 
-    def _prepare(self) -> None:  # noqa: B027 (optional)
+    def _prepare(self) -> None:
         """Check the settings against the problem, and set up the state."""
 
     def start(self) -> None:
@@ -57,7 +57,9 @@ class Scheme(ABC, Generic[S]):
 
     def _require_at_most_size(self, name: str, count: int) -> None:
         if count > self.x.size:
-            raise UnsuitableMethodError(f"{name}={count} may not exceed the number of parameters, {self.x.size}")
+            raise UnsuitableMethodError(
+                f"{name}={count} may not exceed the number of parameters, {self.x.size}"
+            )
 
     def _plain_steps(self, count: int) -> list[Vector]:
         """Return `x` and its next `count` images."""

@@ -4,12 +4,13 @@ Agarwal and Xu, "Quasi-Newton acceleration of EM and MM algorithms via Broyden's
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from qnmm.core.controls import FINITE, POSITIVE, setting, whole
+from qnmm.core.types import Vector
 from qnmm.linalg.scalars import clamp
 from qnmm.schemes.secant import Candidate, SafeguardSettings, Secant, SecantScheme
 
@@ -36,14 +37,19 @@ class BQN(SecantScheme[BQNSettings]):
         self._oldest = 0
         self._fresh = list(range(q))
 
-    def start(self, after_each_step: Callable[[], None] = lambda: None) -> None:
-        """Take q plain steps, and look one further, for the first q pairs."""
+    def start(self) -> None:
+        for _ in self.warm_up():
+            pass
+
+    def warm_up(self) -> Iterator[Vector]:
+        """Yield the start and q plain iterates; then look one step further, which completes q pairs."""
         super().start()
+        yield self.x
         differences = []
         for _ in range(self.settings.qn):
             previous, self.x = self.x, self.fn.plain(self.x)
             differences.append(self.x - previous)
-            after_each_step()
+            yield self.x
         differences.append(self.fn.plain(self.x) - self.x)
         self.U[:], self.V[:] = differences[:-1], np.diff(differences, axis=0)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qnmm.core.controls import ABOVE_ONE, FINITE, NON_NEGATIVE, Controls, setting, whole
+from qnmm.core.functions import has_nan
 from qnmm.core.types import Vector
 from qnmm.linalg.scalars import less, power
 from qnmm.schemes.base import Scheme
@@ -152,8 +153,9 @@ class Daarem(Scheme[DaaremSettings]):
 
     def _judge_by_residual(self, y: Vector) -> bool:
         if self.fn.feasible(y):
-            # R has no fallback for a trial that breaks here, so it is a plain step.
-            residual = self.fn.plain(y) - y
+            residual = self.fn.trial(y) - y
+            if has_nan(residual):
+                raise self.fn.broken_trial("fixptfn")
             limit = self.la.norm(self.r) * (1 + power(self.settings.resid_tol, self._k))
             if not less(limit, self.la.norm(residual), "the residual"):
                 self.x, self.r = y, residual

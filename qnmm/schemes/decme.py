@@ -15,7 +15,7 @@ from qnmm.linalg.brent import fmin
 from qnmm.linalg.scalars import clamp, less
 from qnmm.schemes.base import Scheme
 
-# R's stand-in for the objective at the start. It enters the first quadratic fit, so it is part of the numbers.
+# R's stand-in for the objective at the start. It enters the first quadratic fit, so it shapes the path.
 PLACEHOLDER = 1e100
 
 
@@ -86,7 +86,9 @@ class Decme(Scheme[DecmeSettings]):
         probes = [y, p1, p2, p3]
         if less(0, a1 * a2 * a3, "a probe's step length"):
             # Fit the gain g = −f over y + w₁d₁ + w₂d₂ by aw₁ + bw₂ + cw₁² + dw₂² + 2ew₁w₂, and probe its top.
-            g1, g2, g3, gx, g_before = (np.float64(y.value - p.value) for p in (p1, p2, p3, current, previous))
+            g1, g2, g3, gx, g_before = (
+                np.float64(y.value - p.value) for p in (p1, p2, p3, current, previous)
+            )
             a = (g1 - a1 * a1 * gx) / (a1 + a1 * a1)
             b = (g2 - a2 * a2 * g_before) / (a2 + a2 * a2)
             c, d = gx + a, g_before + b

@@ -1,4 +1,4 @@
-"""SQUAREM of order K > 1: reduced-rank (RRE) or minimal-polynomial (MPE) extrapolation, optionally squared."""
+"""SQUAREM of order K > 1: reduced-rank (RRE) or minimal-polynomial (MPE) extrapolation, maybe squared."""
 
 import math
 

@@ -40,7 +40,7 @@ class AtRest:
 
     point: Vector
     steps: int
-    first_length: float
+    uu: float
 
 
 @dataclass(slots=True)
@@ -62,11 +62,11 @@ class SecantScheme(Scheme[S]):
         u = x1 - self.x
         uu = la.dot(u, u)
         if less(math.sqrt(uu), tol, "the length of a step"):
-            return AtRest(x1, 1, math.sqrt(uu))
+            return AtRest(x1, 1, uu)
         x2 = plain(x1)
         v = x2 - x1
         if tol and la.is_shorter(v, tol):
-            return AtRest(x2, 2, math.sqrt(uu))
+            return AtRest(x2, 2, uu)
         v -= u
         return Secant(x1, x2, u, v, uu)
 

@@ -3,6 +3,7 @@
 Zhou, Alexander and Lange (2011), "A quasi-Newton acceleration for high-dimensional optimization algorithms".
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,8 +49,11 @@ class Zal(Scheme[ZalSettings]):
         if y is None:
             y, value = x2, fn.objective(x2)
         else:
-            value, plain_value = fn.trial_objective(y), fn.objective(x2)
-            if less(plain_value, value, "the objective at the extrapolated point (would pconstr exclude it?)"):
+            value = fn.trial_objective(y)
+            if math.isnan(value):
+                raise fn.broken_trial("objfn")
+            plain_value = fn.objective(x2)
+            if less(plain_value, value, "the objective after two plain steps"):
                 y, value = x2, plain_value
         self.x, self.value = y, value
         self._x1 = fn.plain(y)

@@ -1,0 +1,1 @@
+"""Comparing methods and starts: `turboem` and `turbo_sim`, with their derivatives, summaries and plots."""

@@ -1,0 +1,44 @@
+"""R's generics as functions: ``summary(study)`` is ``study.summary()``."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from qnmm.analysis.comparison_result import TurboResult
+from qnmm.analysis.study_result import TurboSimResult
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _method_of(x: Any, name: str, maker: str) -> Any:
+    method = getattr(x, name, None)
+    if not callable(method):
+        raise TypeError(f"{name}() takes the result of {maker}, not {type(x).__name__}")
+    return method
+
+
+def _generic(method: Callable[Concatenate[Any, P], T], maker: str) -> Callable[Concatenate[Any, P], T]:
+    @functools.wraps(method)
+    def generic(x: Any, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        value: T = _method_of(x, method.__name__, maker)(*args, **kwargs)
+        return value
+
+    generic.__module__, generic.__qualname__ = __name__, method.__name__
+    return generic
+
+
+def pars(x: TurboResult) -> Any:
+    """Return the last iterate of a single method, or a DataFrame with a row per method that did not fail."""
+    return _method_of(x, "pars", "turboem")()
+
+
+error = _generic(TurboResult.error, "turboem")
+grad = _generic(TurboResult.grad, "turboem")
+hessian = _generic(TurboResult.hessian, "turboem")
+stderror = _generic(TurboResult.stderror, "turboem")
+plot = _generic(TurboResult.plot, "turboem")
+summary = _generic(TurboSimResult.summary, "turbo_sim")
+boxplot = _generic(TurboSimResult.boxplot, "turbo_sim")
+dataprof = _generic(TurboSimResult.dataprof, "turbo_sim")
+pairs = _generic(TurboSimResult.pairs, "turbo_sim")

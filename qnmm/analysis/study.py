@@ -1,0 +1,133 @@
+"""`turbo_sim`: several methods from many starts."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from qnmm.analysis.outcomes import Outcome, as_completed, attempt, tabulate
+from qnmm.analysis.selection import Names, rename
+from qnmm.analysis.study_result import TurboSimResult
+from qnmm.compat.turboem.controls import (
+    R_METHODS,
+    ControlMethod,
+    Plan,
+    RunControl,
+    plan_methods,
+    warn_if_unconstrained,
+)
+from qnmm.core.functions import Model
+from qnmm.core.layout import Layout, finite_array
+from qnmm.core.progress import progress_bar
+from qnmm.core.types import UserFunction
+
+
+def turbo_sim(
+    parmat: Any,
+    fixptfn: UserFunction,
+    objfn: UserFunction | None,
+    method: str | Iterable[str] = R_METHODS,
+    boundary: UserFunction | None = None,
+    pconstr: UserFunction | None = None,
+    project: UserFunction | None = None,
+    parallel: bool | int = False,
+    method_names: Names = None,
+    keep_pars: bool = False,
+    *,
+    control_method: ControlMethod = None,
+    control_run: RunControl | Mapping[str, Any] | None = None,
+    **kwargs: Any,
+) -> TurboSimResult:
+    """Run `turboem` from each row of `parmat`, as R's ``turboSim`` does.
+
+    A study that takes more than a second shows a progress bar in a terminal or notebook.
+
+    Parameters
+    ----------
+    parmat : array_like or DataFrame, shape (starts, p)
+        A start per row. The rows of a DataFrame reach the functions as Series.
+    parallel : bool or int
+        Share the starts among joblib's workers: all cores, this many, or as ``joblib.parallel_config`` says.
+    method_names : list of str, optional
+        Labels. By default the methods, with repeats numbered.
+    keep_pars : bool
+        Keep every run's last iterate.
+    fixptfn, objfn, method, boundary, pconstr, project, control_method, control_run, **kwargs
+        As in `turboem`.
+
+    Returns
+    -------
+    TurboSimResult
+
+    Raises
+    ------
+    KeyboardInterrupt
+        On Ctrl-C. Its `result` is the study of the starts that had finished.
+
+    Examples
+    --------
+    >>> import qnmm
+    >>> deaths = qnmm.problems.poisson_mixture()
+    >>> starts = [[0.5, 1, 3], [0.9, 1, 3]]
+    >>> study = qnmm.turbo_sim(starts, deaths.fixptfn, deaths.objfn, ["squarem", "pem"])
+    >>> study.fail.shape, bool(study.convergence.all())
+    ((2, 2), True)
+    """
+    layouts = _layouts(parmat)
+    model = Model.of(fixptfn, objfn, (), kwargs, boundary=boundary, pconstr=pconstr, project=project)
+    run = RunControl.parse(control_run, "control_run")
+    plans = plan_methods(method, control_method, run)
+    names = rename([plan.method for plan in plans], method_names)
+    warn_if_unconstrained(plans, pconstr)
+    finished: dict[int, list[Outcome]] = {}
+
+    def study() -> TurboSimResult:
+        starts = sorted(finished)
+        outcomes = [outcome for start in starts for outcome in finished[start]]
+        shape, nowhere = (len(starts), len(plans)), np.full(layouts[0].size, np.nan)
+        pars = np.array([outcome.field("par", nowhere) for outcome in outcomes]) if keep_pars else None
+        return TurboSimResult(
+            **tabulate(outcomes, shape, model, plans, run),
+            runtime=np.reshape([outcome.field("runtime", [np.nan])[-1] for outcome in outcomes], shape),
+            pars=None if pars is None else pars.reshape(*shape, nowhere.size).transpose(1, 2, 0),
+            starts=np.array(starts, dtype=int),
+            method_names=names,
+        )
+
+    tasks = [(layout, model, plans, keep_pars) for layout in layouts]
+    try:
+        with progress_bar(len(tasks), "start", only_if_watched=True) as bar:
+            for start, outcomes in as_completed(_from_one_start, tasks, parallel):
+                finished[start] = outcomes
+                bar.update()
+    except KeyboardInterrupt as interrupt:
+        interrupt.result = study()  # type: ignore[attr-defined]
+        interrupt.add_note(
+            f"{len(finished)} of {len(tasks)} starts had finished. Their study is this exception's `result`; "
+            "at a prompt or in a notebook, that is `sys.last_value.result`."
+        )
+        raise
+    return study()
+
+
+def _layouts(parmat: Any) -> list[Layout]:
+    starts = finite_array(parmat, "parmat")
+    if starts.ndim != 2:
+        raise ValueError(f"parmat must be a matrix with a start per row, not of shape {starts.shape}")
+    return [
+        Layout(row)
+        for row in ((row for _, row in parmat.iterrows()) if hasattr(parmat, "iterrows") else starts)
+    ]
+
+
+def _from_one_start(layout: Layout, model: Model, plans: Sequence[Plan], keep_pars: bool) -> list[Outcome]:
+    # A study has no use for traces, and many starts' worth of them would fill the memory.
+    unwanted: dict[str, Any] = dict.fromkeys(
+        ("trace_objfval", "trace_paramval", *(() if keep_pars else ("par",)))
+    )
+    outcomes = (attempt(layout, model, plan) for plan in plans)
+    return [
+        o if o.result is None else dataclasses.replace(o, result=dataclasses.replace(o.result, **unwanted))
+        for o in outcomes
+    ]
