@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.metadata
+import itertools
 import logging
 import os
 import re
@@ -10,14 +11,18 @@ import shutil
 import signal
 import subprocess
 import threading
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, wraps
 from importlib.resources import files
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 RObject = Any  # rpy2 is optional, so its types cannot be named
+P = ParamSpec("P")
+T = TypeVar("T")
 
+_STARTING = threading.RLock()
 _GITHUB_PACKAGES = {"quasiNewtonMM": "medhaaga/quasiNewtonMM"}
 _FITTING_RPY2 = "pip install 'rpy2==3.5.17'"
 
@@ -49,6 +54,131 @@ class RError(RuntimeError):
     __module__ = "qnmm.r"
 
 
+class Session:
+    """The embedded R, through rpy2's low-level interface.
+
+    That interface has no conversion rules, so those that a user has activated cannot change ours.
+    """
+
+    def __init__(self, api: Any) -> None:
+        from rpy2.rinterface_lib import callbacks, openrlib
+
+        self.api = api
+        self._console, self.lock, self._library = callbacks, openrlib.rlock, openrlib.rlib
+        self._abort: BaseException | None = None  # raised once R has unwound
+        self._home = api.baseenv["new.env"](parent=api.baseenv[".BaseNamespaceEnv"])
+        for script in sorted(files("qnmm.r").iterdir(), key=lambda entry: entry.name):
+            if script.name.endswith(".R"):
+                api.baseenv["eval"](api.parse(script.read_text(encoding="utf-8")), self._home)
+        self._attempt = self._home["attempt"]
+        # R crashes if it calls a function that Python has freed, so all calls come through this one.
+        self._handlers: dict[str, Callable[[RObject], RObject]] = {}
+        self._keys = itertools.count()
+        self._dispatcher = api.rternalize(self._dispatch)
+
+    def text(self, *strings: str) -> RObject:
+        return self.api.StrSexpVector(strings)
+
+    def list(self, values: Iterable[RObject], names: Iterable[str] | None = None) -> RObject:
+        made = self.api.ListSexpVector(tuple(values))
+        if names is not None:
+            made.do_slot_assign("names", self.text(*names))
+        return made
+
+    def expose(self, handler: Callable[[RObject], RObject]) -> RObject:
+        """Make an R function that calls `handler`, which lives for as long as R holds that function."""
+        for key in self.helper("released"):
+            del self._handlers[key]
+        key = str(next(self._keys))
+        self._handlers[key] = handler
+        return self.helper("from_python", self._dispatcher, self.text(key))
+
+    def _dispatch(self, key: RObject, argument: RObject) -> RObject:
+        try:
+            reply = self._handlers[key[0]](argument)
+        except Exception as error:
+            reply = self.text(f"{type(error).__name__}: {error}")
+        except BaseException as error:
+            self._abort = error
+        return reply if self._abort is None else self.api.BoolSexpVector([False])
+
+    def helper(self, name: str, /, *args: RObject) -> RObject:
+        """Call a function from this package's R files."""
+        return self.call(self._home[name], args)
+
+    def call(
+        self,
+        function: RObject,
+        args: Iterable[RObject],
+        named: Iterable[tuple[str, RObject]] = (),
+        *,
+        quiet: bool = True,
+    ) -> RObject:
+        """Call an R function; raise `RError` with R's text if it stops."""
+        arguments = [(".qnmm.function", function), *((None, arg) for arg in args), *named]
+        with self._undisturbed(quiet):
+            answer = self._attempt.rcall(arguments, self.api.globalenv)
+        if isinstance(answer, self.api.StrSexpVector):
+            raise RError(answer[0].strip())
+        return answer[0]
+
+    @contextmanager
+    def _undisturbed(self, quiet: bool) -> Iterator[None]:
+        """Discard what R prints, and hold Ctrl-C back until R has unwound.
+
+        An exception that crossed R's C frames would be lost, or would crash the process.
+        """
+        console = self._console
+        writers = console.consolewrite_print, console.consolewrite_warnerror
+        if quiet:
+            console.consolewrite_print = console.consolewrite_warnerror = _discard
+        catches_interrupt = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if catches_interrupt:
+            signal.signal(signal.SIGINT, self._note_interrupt)
+        try:
+            yield
+        finally:
+            console.consolewrite_print, console.consolewrite_warnerror = writers
+            if catches_interrupt:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+            abort, self._abort = self._abort, None
+            if abort is not None:
+                self._ask_r_to_stop(False)
+                raise abort
+
+    def _note_interrupt(self, *_: object) -> None:
+        self._abort = KeyboardInterrupt()
+        self._ask_r_to_stop(True)
+
+    def _ask_r_to_stop(self, wanted: bool) -> None:
+        setattr(self._library, "UserBreak" if os.name == "nt" else "R_interrupts_pending", int(wanted))
+
+
+def _discard(_: str) -> None:
+    pass
+
+
+def session() -> Session:
+    """The one R of this process, started on first use."""
+    with _STARTING:
+        return _start()
+
+
+def exclusive(function: Callable[P, T]) -> Callable[P, T]:
+    """Let one thread at a time into `function`: even making an R vector is unsafe while R runs."""
+
+    @wraps(function)
+    def in_turn(*args: P.args, **kwargs: P.kwargs) -> T:
+        with session().lock:
+            return function(*args, **kwargs)
+
+    return in_turn
+
+
+@exclusive
 def require(*packages: str) -> None:
     """Start R, and check that the named R packages load.
 
@@ -70,7 +200,7 @@ def require(*packages: str) -> None:
     absent = []
     for package in packages:
         problem = r.helper("load_problem", r.text(package))
-        if problem is r.api.NULL or not len(problem):
+        if not len(problem):
             continue
         if problem[0] != "absent":
             raise RUnavailableError(
@@ -91,78 +221,8 @@ def _install_command(package: str) -> str:
     return f'install.packages("{package}")'
 
 
-class Session:
-    """The embedded R, through rpy2's low-level interface.
-
-    That interface has no conversion rules, so those that a user has activated cannot change ours.
-    """
-
-    def __init__(self, api: Any) -> None:
-        from rpy2.rinterface_lib import callbacks, openrlib
-
-        self.api = api
-        self._console, self._lock = callbacks, openrlib.rlock
-        self.abort: BaseException | None = None  # raised once R has unwound
-        self._home = api.baseenv["new.env"](parent=api.baseenv[".BaseNamespaceEnv"])
-        for script in sorted(files("qnmm.r").iterdir(), key=lambda entry: entry.name):
-            if script.name.endswith(".R"):
-                api.baseenv["eval"](api.parse(script.read_text(encoding="utf-8")), self._home)
-        self._attempt = self._home["attempt"]
-
-    def text(self, *strings: str) -> RObject:
-        return self.api.StrSexpVector(strings)
-
-    def helper(self, name: str, /, *args: RObject) -> RObject:
-        """Call a function from this package's R files."""
-        return self.call(self._home[name], args)
-
-    def call(
-        self, function: RObject, args: Iterable[RObject], named: Iterable[tuple[str, RObject]] = ()
-    ) -> RObject:
-        """Call an R function; raise `RError` with R's text if it stops."""
-        arguments = [(".qnmm.function", function), *((None, arg) for arg in args), *named]
-        with self._lock, self._undisturbed():
-            answer = self._attempt.rcall(arguments, self.api.globalenv)
-        if isinstance(answer, self.api.StrSexpVector):
-            raise RError(answer[0].strip())
-        return answer[0]
-
-    @contextmanager
-    def _undisturbed(self) -> Iterator[None]:
-        """Discard what R prints, and hold Ctrl-C back until R has unwound.
-
-        An exception that crossed R's C frames would be lost, or would crash the process.
-        """
-        console = self._console
-        writers = console.consolewrite_print, console.consolewrite_warnerror
-        console.consolewrite_print = console.consolewrite_warnerror = _discard
-        catches_interrupt = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
-        if catches_interrupt:
-            signal.signal(signal.SIGINT, self._note_interrupt)
-        try:
-            yield
-        finally:
-            console.consolewrite_print, console.consolewrite_warnerror = writers
-            if catches_interrupt:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
-            abort, self.abort = self.abort, None
-            if abort is not None:
-                raise abort
-
-    def _note_interrupt(self, *_: object) -> None:
-        self.abort = KeyboardInterrupt()
-
-
-def _discard(_: str) -> None:
-    pass
-
-
 @cache
-def session() -> Session:
-    """The one R of this process, started on first use."""
+def _start() -> Session:
     # rpy2 logs each way of loading R that it tries; the one message below replaces those.
     logger = logging.getLogger("rpy2")
     level = logger.level
@@ -170,7 +230,9 @@ def session() -> Session:
     try:
         import rpy2.rinterface as api
 
-        api.initr()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
+            api.initr()
     except Exception as error:  # a misfit raises cffi's own error, and a missing R several kinds
         raise RUnavailableError(_advice(_rpy2_version(), _r_version(), error)) from error
     finally:

@@ -14,7 +14,7 @@ load_problem <- function(package) {
   if (!nzchar(system.file(package = package))) return("absent")
   tryCatch({
     loadNamespace(package)
-    NULL
+    character()
   }, error = conditionMessage)
 }
 
@@ -24,11 +24,6 @@ versions <- function(packages) {
 }
 
 # Conversion ---------------------------------------------------------------------------------
-
-with_attributes <- function(value, names, ...) {
-  attributes(value) <- stats::setNames(list(...), names)
-  value
-}
 
 with_missing <- function(value, missing) {
   value[missing] <- NA
@@ -46,14 +41,9 @@ as_frame <- function(columns, rows) {
 
 as_time <- function(seconds) as.POSIXct(seconds, origin = "1970-01-01", tz = "UTC")
 
-as_plain <- function(value) {
-  # Matrix's classes are S4, and products with them are common in maps.
-  if (isS4(value) && inherits(value, "Matrix")) as.matrix(value) else NULL
-}
+dense <- function(value) if (inherits(value, "Matrix")) as.matrix(value) else value
 
-describe <- function(value) {
-  list(class = class(value), dim = dim(value), names = names(value), levels = levels(value))
-}
+seconds <- function(time) as.double(as.POSIXct(time))
 
 row_labels <- function(frame) if (.row_names_info(frame) > 0) attr(frame, "row.names")
 
@@ -72,10 +62,10 @@ run_script <- function(text) {
   last <- NULL
   for (step in parse(text = text, keep.source = FALSE, encoding = "UTF-8")) last <- eval(step, home)
   defined <- Filter(is.function, as.list(home, all.names = TRUE, sorted = TRUE))
-  list(home = home, last = if (is.function(last)) last, defined = as.list(names(defined)))
+  # A closing assignment is one definition among several, not the script's value.
+  is_value <- is.function(last) && !(is.call(step) && deparse(step[[1]])[1] %in% c("<-", "="))
+  list(home = home, last = if (is_value) last, defined = as.list(names(defined)))
 }
-
-find_function <- function(name, home) get0(name, home, mode = "function", inherits = FALSE)
 
 parameter_names <- function(fun) as.list(names(formals(args(fun))))
 
@@ -104,11 +94,28 @@ thaw <- function(bytes) {
   frozen$fun
 }
 
-from_python <- function(callback) {
-  # The callback answers list(value), a message for an error, or FALSE to end the whole R call.
+with_packed_arguments <- function(callback) {
   force(callback)
-  function(...) {
-    answer <- callback(...)
+  function(...) callback(list(...))
+}
+
+collected <- new.env()
+
+released <- function() {
+  # The keys of the Python functions that R has let go of since this was last asked.
+  keys <- ls(collected)
+  rm(list = keys, envir = collected)
+  keys
+}
+
+from_python <- function(dispatcher, key) {
+  force(dispatcher)
+  force(key)
+  reg.finalizer(environment(), function(frame) assign(frame$key, TRUE, collected))
+  function(argument) {
+    # Python answers doubles, list(any value), a message for an error, or FALSE to end the whole R call.
+    answer <- dispatcher(key, argument)
+    if (is.double(answer)) return(answer)
     if (is.list(answer)) return(answer[[1]])
     if (is.character(answer)) stop(answer, call. = FALSE)
     stop(structure(list(message = "interrupted", call = NULL), class = c("qnmm_abort", "condition")))

@@ -1,0 +1,137 @@
+"""R functions as Python callables."""
+
+from __future__ import annotations
+
+import keyword
+import os
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qnmm.core.errors import did_you_mean
+from qnmm.core.storage import Stored
+from qnmm.r._convert import from_r, to_r
+from qnmm.r._session import RError, RObject, exclusive, session
+from qnmm.r._source import is_path, read_source
+
+
+@exclusive
+def function(
+    source: str | os.PathLike[str] | Callable[..., Any],
+    name: str | None = None,
+    *,
+    encoding: str | None = None,
+    quiet: bool = True,
+) -> Callable[..., Any]:
+    """Make an R function callable from Python, for instance as the map of any qnmm function.
+
+    Parameters
+    ----------
+    source : str, path or rpy2 function
+        R code, an ``.R`` file, or a function that rpy2 gave. Code is run whole, in an environment
+        of its own.
+    name : str, optional
+        Which of the functions that the code defines. Not needed if it defines only one, or if its
+        last line is the function, as in ``"stats::dnorm"``.
+    encoding : str, optional
+        The file's encoding, if it is neither UTF-8 nor UTF-16 and has accents outside comments.
+    quiet : bool
+        Discard what the function prints.
+
+    Returns
+    -------
+    callable
+        It converts its arguments with `to_r` and its value with `from_r`, and raises `RError` if R
+        stops. The keywords ``n_obs`` and ``lambda_`` reach R's ``n.obs`` and ``lambda``. It can be
+        pickled, so it also runs in parallel workers.
+
+    Examples
+    --------
+    >>> step = function("function(x, rate) x + rate * sin(x)")  # doctest: +SKIP
+    >>> step([1.0, 2.0], rate=0.5)  # doctest: +SKIP
+    array([1.42073549, 2.45464871])
+    """
+    if isinstance(source, str | os.PathLike):
+        return RFunction(Script(source, encoding).function(name), quiet)
+    if not is_r_function(source):
+        raise TypeError(f"expected R code, an .R file or an rpy2 function, not {type(source).__name__}")
+    if name is not None:
+        raise TypeError("name picks a function out of R code; it cannot go with a function")
+    return RFunction(to_r(source), quiet)
+
+
+def is_r_function(value: Any) -> bool:
+    """Whether `value` is an R function, from rpy2 or from `function`."""
+    from_rpy2 = any(base.__module__.startswith("rpy2.") for base in type(value).__mro__)
+    return isinstance(value, RFunction) or (from_rpy2 and callable(value))
+
+
+class Script:
+    """R code that has been run, and the functions that it defined."""
+
+    def __init__(self, source: str | os.PathLike[str], encoding: str | None = None) -> None:
+        self._origin = os.fspath(source) if is_path(source) else "the R code"
+        code = read_source(source, encoding)
+        r = session()
+        try:
+            self._home, self._last, defined = r.helper("run_script", r.text(code))
+        except RError as error:
+            raise RError(f"R could not run {self._origin}: {error}") from None
+        self.names: list[str] = from_r(defined)
+
+    def function(self, name: str | None = None) -> RObject:
+        """The function of that name; without one, the only candidate."""
+        if name in self.names:
+            return self._home[name]
+        if name is None and self._last.typeof != session().api.RTYPES.NILSXP:
+            return self._last
+        if name is None and len(self.names) == 1:
+            return self._home[self.names[0]]
+        found = f"It defines: {', '.join(self.names) or 'no function'}."
+        if name is None:
+            raise ValueError(f"Name the function to take from {self._origin}. {found}")
+        raise ValueError(
+            f"There is no function {name!r} in {self._origin}.{did_you_mean(name, self.names)} {found}"
+        )
+
+
+class RFunction(Stored):
+    """An R function on Python values. Unpickling one does not start R; its first call does."""
+
+    _frozen: bytes
+
+    def __init__(self, r_function: RObject, quiet: bool = True) -> None:
+        self.r_function = r_function
+        self._quiet = quiet
+
+    @exclusive
+    def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
+        named = self.named_arguments(kwargs).items() if kwargs else ()
+        return from_r(session().call(self.r_function, [*map(to_r, args)], named, quiet=self._quiet))
+
+    def named_arguments(self, kwargs: Mapping[str, Any]) -> dict[str, RObject]:
+        """Keyword arguments as R objects, under the names that the R function gives them."""
+        return {self._r_names.get(name, name): to_r(value) for name, value in kwargs.items()}
+
+    @cached_property
+    def r_function(self) -> RObject:
+        r = session()
+        return r.helper("thaw", r.api.ByteSexpVector.from_memoryview(memoryview(self._frozen)))
+
+    @cached_property
+    def _r_names(self) -> dict[str, str]:
+        names = from_r(session().helper("parameter_names", self.r_function))
+        spelt = {name + "_" if keyword.iskeyword(name) else name.replace(".", "_"): name for name in names}
+        return spelt | {name: name for name in names}
+
+    def _attributes_to_store(self) -> dict[str, Any]:
+        return {"_frozen": vars(self).get("_frozen") or self._freeze(), "_quiet": self._quiet}
+
+    @exclusive
+    def _freeze(self) -> bytes:
+        return np.asarray(session().helper("freeze", self.r_function)).tobytes()
+
+    def __repr__(self) -> str:
+        return "<R function>"

@@ -1,0 +1,72 @@
+"""RRandom against a running R, bit for bit."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from qnmm import r
+from qnmm.rrandom import RRandom, _normal_quantile
+
+pytestmark = pytest.mark.live
+
+
+@pytest.fixture(scope="module")
+def check():
+    """Make the same calls in both languages; a last uniform shows that both used as much of the stream."""
+
+    def run(seed, *calls):
+        r.function("set.seed")(seed)
+        rng = RRandom(seed)
+        for name, *arguments in (*calls, ("runif", 1)):
+            expected = np.atleast_1d(r.function(name)(*arguments))
+            assert_array_equal(getattr(rng, name)(*arguments), expected, err_msg=f"{seed} {name} {arguments}")
+
+    return run
+
+
+def test_many_seeds(check):
+    drawn = np.random.default_rng(0).integers(1 - 2**31, 2**31, 60).tolist()
+    for seed in [*range(-10, 30), 2**31 - 1, 1 - 2**31, *drawn]:
+        check(seed, ("runif", 3, -5, 5), ("rnorm", 20, 1, 100), ("sample", 9), ("sample", 100, 5, True))
+
+
+def test_interleaved_calls_across_the_twisters_blocks(check):
+    plan = np.random.default_rng(1)
+    calls = []
+    for size in plan.integers(0, 400, 120).tolist():
+        menu = [("runif", size), ("rnorm", size), ("sample", 400, size), ("sample", 3, size, True)]
+        calls.append(menu[plan.integers(4)])
+    check(2024, *calls)
+
+
+def test_a_million_draws(check):
+    check(7, ("rnorm", 10**6), ("runif", 10**6), ("sample", 1000, 10**6, True), ("sample", 140_000))
+
+
+@pytest.mark.parametrize("replace", [False, True])
+def test_populations_about_each_change_of_method(check, replace):
+    edges = [2**power + step for power in (1, 8, 15, 16, 17, 31, 32, 47, 48, 50) for step in (-1, 0, 1, 5)]
+    for total in [*edges, 10**7, 10**7 + 1, 45 * 10**14]:
+        check(11, ("sample", total, 1, replace), ("sample", total, min(total, 50), replace))
+
+
+def test_a_huge_population_redraws_duplicates(check):
+    check(3, ("sample", 10**7 + 1, 50_000))
+
+
+def test_degenerate_parameters_use_no_draws(check):
+    check(5, ("rnorm", 3, 2, 0), ("runif", 3, 4, 4), ("rnorm", 7, [0, 9], [1, 0, 2]), ("runif", 5, [0, 1], 1))
+
+
+def test_parameters_longer_than_the_draws(check):
+    check(5, ("rnorm", 2, [1, 2, 3]), ("runif", 1, [0, 1], [2, 3]))
+
+
+def test_populations_of_values(check):
+    check(8, ("sample", ["a", "b", "c"], 7, True), ("sample", np.arange(6.0).reshape(2, 3)))
+
+
+def test_the_far_tails_that_no_seed_reaches_quickly():
+    tail = 10.0 ** -np.linspace(1, 17.9, 2000)
+    p = np.concatenate([tail, 1 - tail[tail > 1e-15], [0.075, 0.5, 0.925]])
+    assert_array_equal(_normal_quantile(p), r.function("qnorm")(p))
