@@ -4,7 +4,8 @@
 box_constraints <- function(lower, upper) {
   list(
     pconstr = function(par) all(lower < par & par < upper),
-    project = function(par) pmin(pmax(par, lower + 1e-8), upper - 1e-8),
+    # turboEM replaces this function's environment, so the limits are written into its body.
+    project = eval(bquote(function(par) pmin(pmax(par, .(lower + 1e-8)), .(upper - 1e-8)))),
     boundary = function(par, dr) {
       moving <- dr != 0
       to_lower <- ((lower - par) / dr)[moving]

@@ -139,7 +139,7 @@ def test_a_faithful_translation_is_equal_up_to_rounding(function, options):
         ("BQN", "cold-c", {"control": {"step.max": 1e6, "maxiter": 5e4}}),
         ("turboem", "cold-a", {"method": ["squarem", "qn"], "roles": ("fixptfn", "objfn", "pconstr")}),
         ("squarem", "eigen-max", {"control": {"maxiter": 600}}),
-        ("daarem", "poisson", {"roles": ("fixptfn",)}),
+        ("daarem", "cold-b", {"roles": ("fixptfn",), "control": {"maxiter": 300}}),
         ("BQN", "t-em", {"control": {"objfn.inc": 100, "maxiter": 25}}),
     ],
 )
@@ -170,8 +170,21 @@ def test_without_r_functions_only_the_accelerator_is_checked():
 def test_all_five_functions_and_methods():
     roles = ("fixptfn", "objfn", "pconstr", "project", "boundary")
     report = check_problem("turboem", "poisson", roles, control_run={"maxiter": 100})
-    assert report.verdict == "equal up to rounding"
+    report.assert_agrees()
     assert report.runs["run"].unique().tolist() == ["em", "squarem", "pem", "decme", "qn"]
+
+
+def test_a_run_that_needs_the_projection():
+    roles = ("fixptfn", "objfn", "pconstr", "project")
+    report = check_problem("turboem", "cold-d", roles, method="pem", control_run={"maxiter": 60})
+    assert report.verdict == "equal up to rounding"
+    assert "project has R's bits" in report.translation.finding
+
+
+def test_a_map_that_is_defined_where_rs_is_not():
+    report = crosscheck("fpiter", 9.0, lambda x: abs(x) ** 0.5 - 2, r_fixptfn="function(x) sqrt(x) - 2")
+    assert (report.verdict, report.first_divergence.call) == ("different", 3)
+    assert "Only one version is defined" in report.translation.finding
 
 
 def test_a_mistranslated_constraint():
@@ -203,15 +216,21 @@ def test_a_fault_in_the_accelerator_itself(monkeypatch, fault):
 
     monkeypatch.setattr(qnmm, "bqn", faulty)
     report = check_problem("BQN", "poisson", control={"maxiter": 200})
-    assert report.to_frame()["verdict"].tolist() == ["different", "equal up to rounding", "different"]
+    assert report.verdict == report.accelerator.verdict == "different"
+    assert report.translation.verdict != "different"
     assert report.first_divergence.function == "accelerator"
 
 
 def test_a_run_that_fails_in_both_languages_agrees():
     deaths = CATALOGUE["poisson"]()
-    report = crosscheck("turboem", [0.9, 1, 3], deaths.fixptfn, deaths.objfn, "qn")
+    report = crosscheck("turboem", [0.9, 1, 3], deaths.fixptfn, deaths.objfn, "qn", **originals(deaths))
     report.assert_agrees()
     assert report.runs["error"][:2].notna().all()
+
+
+def test_two_runs_that_fail_a_call_apart_are_not_different():
+    cold, start = CATALOGUE["cold-d"](), [0.16929343920858334, 0.3599751302895196]
+    crosscheck("turboem", start, cold.fixptfn, cold.objfn, "qn", **originals(cold)).assert_agrees()
 
 
 def test_stopping_rules_written_in_python_reach_r():

@@ -71,7 +71,7 @@ def examine(job: Job, sides: Sides, reruns: int, rtol: float) -> Examination:
             remainder = DIFFERENT if spread.rules_out(distances) else ROUNDING
     return Examination(
         label=job.label,
-        steps=len(in_r.steps),
+        steps=len(on_r_functions.steps),
         in_r=in_r.outcome,
         in_python=in_python.outcome,
         reruns=spread.outcomes,

@@ -210,7 +210,7 @@ def _control_to_r(name: str, value: Any) -> Any:
         return value
     r = session()
     wanted = variables_named_by(value, name, leading=_LEADING_ARGUMENTS[name])
-    return r.helper("with_run_variables", to_r(value), r.text(*wanted))
+    return r.helper("self_contained", to_r(value), r.text(*wanted))
 
 
 def _read_tape(start: Vector, recorded: RObject) -> Tape:

@@ -117,9 +117,11 @@ class Tape:
         differs |= np.array([a.role != b.role for a, b in zip(self.steps, other.steps, strict=False)], bool)
         if differs.any():
             return int(differs.argmax())
-        # Where R fails, qnmm may see it coming.
-        both_fail = self.outcome.error is not None and other.outcome.error is not None
-        return None if both_fail or len(self.steps) == len(other.steps) else shared
+        return None if self._fails_like(other) or len(self.steps) == len(other.steps) else shared
+
+    def _fails_like(self, other: Tape) -> bool:
+        """Where R fails, qnmm may see it coming, so two failed runs are compared as far as both go."""
+        return self.outcome.error is not None and other.outcome.error is not None
 
     def is_repeated_by(self, other: Tape) -> bool:
         """Whether `other` makes the same calls and reports the same numbers, to the bit."""
@@ -137,6 +139,8 @@ class Tape:
         A run that has ended stays at its last point.
         """
         index = np.append(np.arange(length - 1), np.iinfo(np.intp).max)
+        if self._fails_like(other):
+            index = index.clip(max=max(min(len(self.steps), len(other.steps)) - 1, 0))
         ours, theirs = (path.take(index, axis=0, mode="clip") for path in (self.path, other.path))
         sizes = np.abs(ours).max(axis=1), np.abs(theirs).max(axis=1)
         scale = np.maximum(np.maximum(*sizes), max(np.abs(self.start).max(), np.finfo(float).tiny))

@@ -89,6 +89,8 @@ class Pair:
             if faulty.any():
                 sample = np.flatnonzero((worst > self.rtol) & np.isfinite(worst))[:10]
                 hint = _hint(in_r[sample], in_python[sample], relative[sample] > self.rtol)
+                if np.isinf(worst[i]):
+                    hint = "Only one version is defined here, so the runs may take different turns."
                 return Agreement(len(known), largest, difference(i, np.where(faulty, relative[i], 0)), hint)
         return Agreement(len(known), largest, None)
 

@@ -32,11 +32,12 @@ from_flat <- function(callback, role, template) {
   function(...) finish(callback(as_numbers(list(...))))
 }
 
-with_run_variables <- function(callback, wanted) {
-  # turboEM replaces the environment of convfn.user and stopfn.user, so the callback sits in the body.
+self_contained <- function(fun, wanted = character()) {
+  # turboEM replaces the environment of project, convfn.user and stopfn.user, so `fun` sits in the body.
+  # In the new environment it finds the `wanted` variables of the run.
   variables <- lapply(sub("_", ".", wanted), as.name)
   names(variables) <- wanted
-  eval(bquote(function(...) .(as.call(c(callback, quote(...), variables)))), baseenv())
+  eval(bquote(function(...) .(as.call(c(fun, quote(...), variables)))), baseenv())
 }
 
 recorded_run <- function(package, name, start, functions, options) {
@@ -44,7 +45,7 @@ recorded_run <- function(package, name, start, functions, options) {
   points <- answers <- errors <- list()
   calls <- 0L
   recording <- function(fun, role) {
-    function(...) {
+    self_contained(function(...) {
       point <- as_numbers(list(...)) # first, since R makes the inner call of F(F(x)) only now
       call <- calls <<- calls + 1L
       roles[call] <<- role
@@ -54,7 +55,7 @@ recorded_run <- function(package, name, start, functions, options) {
       answer <- withCallingHandlers(fun(...), error = note)
       answers[[call]] <<- as_numbers(answer)
       answer
-    }
+    })
   }
   arguments <- c(list(start), Map(recording, functions, names(functions)), options)
   if (name == "accelerate" && is.null(functions$objfn)) arguments["objfn"] <- list(NULL)
