@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ class RRandom:
     >>> rng.runif(2).round(7)
     array([0.2655087, 0.3721239])
     >>> RRandom(1).sample(10)
-    array([ 9,  4,  7,  1,  2,  5,  6,  3, 10,  8])
+    array([ 9,  4,  7,  1,  2,  5,  3, 10,  6,  8])
     """
 
     def __init__(self, seed: int) -> None:
@@ -96,16 +97,7 @@ class RRandom:
         low, high = _recycled(min, "min", count), _recycled(max, "max", count)
         if (high < low).any():
             raise ValueError("min must not exceed max")
-        width = high - low
-        if width.all():
-            draws = self._uniforms(count)
-        else:
-            draws = np.zeros(count)
-            drawn = np.broadcast_to(width != 0, count)
-            draws[drawn] = self._uniforms(int(drawn.sum()))
-        draws *= width
-        draws += low
-        return draws.reshape(shape, order="F")
+        return _scaled(self._uniforms, shape, low, high - low)
 
     def rnorm(self, n: int | tuple[int, ...], mean: ArrayLike = 0.0, sd: ArrayLike = 1.0) -> Floats:
         """Draw normal numbers, as R's ``rnorm``.
@@ -131,15 +123,7 @@ class RRandom:
         centre, scale = _recycled(mean, "mean", count), _recycled(sd, "sd", count)
         if (scale < 0).any():
             raise ValueError("sd must not be negative")
-        if scale.all():
-            draws = self._normals(count)
-        else:
-            draws = np.zeros(count)
-            drawn = np.broadcast_to(scale != 0, count)
-            draws[drawn] = self._normals(int(drawn.sum()))
-        draws *= scale
-        draws += centre
-        return draws.reshape(shape, order="F")
+        return _scaled(self._normals, shape, centre, scale)
 
     def sample(self, x: ArrayLike, size: int | None = None, replace: bool = False) -> NDArray[Any]:
         """Draw from a population with equal probabilities, as R's ``sample``.
@@ -230,6 +214,20 @@ class RRandom:
                     chosen.append(moved.get(candidate, candidate))
                     moved[candidate] = moved.pop(total, total)
         return np.array(chosen, dtype=np.int64)
+
+
+def _scaled(draw: Callable[[int], Floats], shape: tuple[int, ...], shift: Floats, scale: Floats) -> Floats:
+    """``shift + scale * draw``, filled by column. Where the scale is zero, R draws nothing."""
+    count = math.prod(shape)
+    if scale.all():
+        draws = draw(count)
+    else:
+        draws = np.zeros(count)
+        drawn = np.broadcast_to(scale != 0, count)
+        draws[drawn] = draw(int(drawn.sum()))
+    draws *= scale
+    draws += shift
+    return draws.reshape(shape, order="F")
 
 
 def _candidate_layout(total: int) -> tuple[int, int]:

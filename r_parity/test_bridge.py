@@ -2,7 +2,9 @@
 
 import collections
 import dataclasses
+import doctest
 import gc
+import inspect
 import pickle
 import signal
 import subprocess
@@ -10,6 +12,7 @@ import sys
 import textwrap
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -158,6 +161,14 @@ def test_a_script_keeps_its_variables_to_itself():
     assert not r.function('function() exists("private.rate")')()
 
 
+def test_a_script_may_change_folder_source_another_and_quit(tmp_path):
+    (tmp_path / "helpers.R").write_text("em.step <- function(x) x / 2")
+    script = f'rm(list = ls()); setwd({tmp_path.as_posix()!r}); source("helpers.R"); q("no"); stop("too far")'
+    folder = Path.cwd()
+    assert r.function(script, "em.step")(4) == 2
+    assert Path.cwd() == folder
+
+
 def test_a_script_with_several_functions_needs_a_name():
     script = "em.step <- function(x) x + 1\nloglik <- function(x) x - 1"
     assert r.function(script, "em.step")(1) == 2
@@ -269,3 +280,13 @@ def test_turboems_data_sets():
 def test_a_missing_package_is_named_with_the_command_that_installs_it():
     with pytest.raises(r.RUnavailableError, match=r'install\.packages\("notInstalled"\)'):
         r.require("stats", "notInstalled")
+
+
+@pytest.mark.live("quasiNewtonMM", "turboEM", "SQUAREM")
+@pytest.mark.parametrize("name", r.__all__)
+def test_the_docstring_examples_that_are_skipped_without_r(name):
+    text = inspect.getdoc(getattr(r, name)).replace("# doctest: +SKIP", "")
+    examples = doctest.DocTestParser().get_doctest(text, vars(r) | {"np": np}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert attempted
+    assert not failed

@@ -80,6 +80,7 @@ def distance(x):
 
 
 HALVE = {"r_fixptfn": "function(x) x / 2 + 1", "r_objfn": "function(x) max(abs(x - 2))"}
+ROOT = {"r_fixptfn": "function(x) sqrt(x + 2)"}
 
 
 @pytest.mark.parametrize(
@@ -240,6 +241,29 @@ def test_stopping_rules_written_in_python_reach_r():
     }
     report = crosscheck("accelerate", [0.0, 1.0], halve, control=control)
     assert (report.verdict, report.runs["iterations"][0]) == ("identical", 4)
+
+
+def test_stopping_rules_written_in_r_serve_both_languages():
+    rule = r.function("function(old, new, iter, strict = FALSE) iter == 3")
+    report = crosscheck("accelerate", [0.0, 1.0], halve, control={"convfn.user": rule})
+    assert (report.verdict, report.runs["iterations"][0]) == ("identical", 3)
+
+
+@pytest.mark.parametrize("function", ["BQN", "squarem", "turboem"])
+@pytest.mark.parametrize(
+    "start", [1.0, np.eye(2), pd.DataFrame(np.eye(2), columns=["a", "b"])], ids=["number", "matrix", "frame"]
+)
+def test_any_form_of_start(function, start):
+    options = {"method": "squarem"} if function == "turboem" else {}
+    report = crosscheck(function, start, lambda x: np.sqrt(x + 2), distance, **HALVE | ROOT, **options)
+    assert report.runs["converged"].all()
+    report.assert_agrees()
+
+
+def test_where_qnmm_goes_on_and_r_fails_the_report_says_so():
+    report = crosscheck("LBQN", [1.0, 5.0], lambda x: np.sqrt(x + 2), distance, control={"m": 1})
+    assert report.accelerator.verdict == "different"
+    assert report.first_divergence.note.startswith("R fails")
 
 
 def test_a_labelled_start_keeps_its_names_in_r_and_in_the_finding():

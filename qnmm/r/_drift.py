@@ -62,6 +62,8 @@ def parting(in_r: Tape, in_python: Tape, run: str, function: str, step: int | No
     tapes = in_r, in_python
     at = len(in_r.steps) + len(in_python.steps) if step is None else step
     point, other = (tape.path[min(at, len(tape.steps))] for tape in tapes)
+    if any(at >= len(tape.steps) and tape.outcome.error is not None for tape in tapes):
+        other = point  # a run that has failed has no point to compare
     gaps = np.nan_to_num(np.abs(point - other), nan=np.inf) * ~(np.isnan(point) & np.isnan(other))
     j = int(np.nan_to_num(gaps).argmax())
     doing = [f"calls {tape.steps[at].role}" if at < len(tape.steps) else str(tape.outcome) for tape in tapes]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import keyword
 import os
 from collections.abc import Callable, Mapping
@@ -123,8 +124,17 @@ class RFunction(Stored):
     @cached_property
     def _r_names(self) -> dict[str, str]:
         names = from_r(session().helper("parameter_names", self.r_function))
-        spelt = {name + "_" if keyword.iskeyword(name) else name.replace(".", "_"): name for name in names}
-        return spelt | {name: name for name in names}
+        return {_python_name(name): name for name in names} | {name: name for name in names}
+
+    @property
+    @exclusive
+    def __signature__(self) -> inspect.Signature:
+        """R's required parameters, from which ``convfn.user`` and ``stopfn.user`` get the run's variables."""
+        r = session()
+        required = from_r(r.helper("required_parameters", self.r_function))
+        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+        parameters = [inspect.Parameter(_python_name(name), kind) for name in required]
+        return inspect.Signature([*parameters, inspect.Parameter("_rest", inspect.Parameter.VAR_POSITIONAL)])
 
     def _attributes_to_store(self) -> dict[str, Any]:
         return {"_frozen": vars(self).get("_frozen") or self._freeze(), "_quiet": self._quiet}
@@ -135,3 +145,7 @@ class RFunction(Stored):
 
     def __repr__(self) -> str:
         return "<R function>"
+
+
+def _python_name(r_name: str) -> str:
+    return r_name + "_" if keyword.iskeyword(r_name) else r_name.replace(".", "_")

@@ -24,11 +24,11 @@ from qnmm.compat.turboem.controls import (
 )
 from qnmm.core.controls import Controls
 from qnmm.core.errors import AccelerationError, ReturnValueError, did_you_mean
+from qnmm.core.foreign import adapt
 from qnmm.core.functions import Model
 from qnmm.core.layout import Layout
 from qnmm.core.types import Vector
-from qnmm.r._convert import doubles, flat_doubles, from_r, to_r
-from qnmm.r._function import is_r_function
+from qnmm.r._convert import callback, doubles, flat_doubles, from_r, to_r
 from qnmm.r._session import RObject, session
 from qnmm.r._sides import Sides
 from qnmm.r._tape import ROLES, STEPS, Call, FlatFunction, Outcome, Tape, failed_call, same_bits
@@ -202,15 +202,16 @@ def _turbo_job(mirror: Mirror, label: str, start: Vector, plan: Plan) -> Job:
 def _changed(controls: Controls) -> dict[str, Any]:
     """Leaving the defaults out lets each language use its own, so that those are compared too."""
     defaults = type(controls)()
-    return {name: value for name, value in controls.items() if value != defaults[name]}
+    changed = {name: value for name, value in controls.items() if value != defaults[name]}
+    return {name: adapt(value) if callable(value) else value for name, value in changed.items()}
 
 
 def _control_to_r(name: str, value: Any) -> Any:
-    if name not in _LEADING_ARGUMENTS or is_r_function(value):
+    if name not in _LEADING_ARGUMENTS:
         return value
     r = session()
     wanted = variables_named_by(value, name, leading=_LEADING_ARGUMENTS[name])
-    return r.helper("self_contained", to_r(value), r.text(*wanted))
+    return r.helper("self_contained", callback(value), r.text(*wanted))
 
 
 def _read_tape(start: Vector, recorded: RObject) -> Tape:

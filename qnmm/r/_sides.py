@@ -26,6 +26,8 @@ class Sides:
 
     Attributes
     ----------
+    template
+        The start as R's accelerator takes it.
     python
         The Python functions.
     reference
@@ -55,6 +57,9 @@ class Sides:
         """Pair the Python `model` with the R `originals`, whose map and objective get the data."""
         r = session()
         template = _template(layout)
+        # R's accelerators need a vector. As in qnmm, only the user's functions see a matrix.
+        is_matrix = len(layout.shape) > 1
+        vector = doubles(layout.start) if is_matrix else template
         python: dict[str, FlatFunction] = {
             role: partial(_call_python, role, function, layout)
             for role in ROLES
@@ -67,7 +72,7 @@ class Sides:
         reference, in_r = dict(python), {}
         for role, flat in python.items():
             if role not in originals:
-                in_r[role] = r.helper("from_flat", r.expose(partial(_answer_r, flat)), r.text(role), template)
+                in_r[role] = r.helper("from_flat", r.expose(partial(_answer_r, flat)), r.text(role), vector)
                 continue
             in_r[role] = originals[role].r_function
             if role in STEPS:
@@ -75,7 +80,9 @@ class Sides:
                 data = r.list(map(to_r, args)), r.list(named.values(), named)
                 in_r[role] = r.helper("bind_data", in_r[role], *data)
             reference[role] = partial(_call_r, role, in_r[role], template, layout.size)
-        return cls(layout, template, python, reference, in_r, tuple(originals))
+            if is_matrix:
+                in_r[role] = r.helper("on_flat_points", in_r[role], template)
+        return cls(layout, vector, python, reference, in_r, tuple(originals))
 
     def check_at(self, start: Vector) -> None:
         """Raise if the reference cannot even begin: that is a fault in the set-up, not a verdict."""

@@ -160,7 +160,7 @@ def _hint(in_r: Matrix, in_python: Matrix, differs: np.ndarray) -> str:
         fraction = f"{n + 1:.0f}/{n:.0f}" if ratio > 1 else f"{n:.0f}/{n + 1:.0f}"
         off_by_one = n > 1 and alike(np.array(max(ratio, 1 / ratio)), (n + 1) / n)
         return f"Python's values are R's times {ratio:.7g}" + (
-            f" = {fraction}: n for n − 1?" if off_by_one else "."
+            f" = {fraction}: is a count off by one?" if off_by_one else "."
         )
     return ""
 

@@ -58,9 +58,19 @@ load_data <- function(name, package) {
 # Functions ----------------------------------------------------------------------------------
 
 run_script <- function(text) {
-  home <- new.env(parent = globalenv())
+  # The script shares Python's process, which it must neither end nor move to another folder.
+  stand_ins <- new.env(parent = globalenv())
+  home <- new.env(parent = stand_ins)
+  stand_ins$q <- stand_ins$quit <- function(...) invokeRestart("end_script")
+  stand_ins$source <- function(..., local = home) source(..., local = local)
+  folder <- getwd()
+  on.exit({
+    setwd(folder)
+    rm(list = ls(stand_ins), envir = stand_ins)
+  })
   last <- NULL
-  for (step in parse(text = text, keep.source = FALSE, encoding = "UTF-8")) last <- eval(step, home)
+  steps <- parse(text = text, keep.source = FALSE, encoding = "UTF-8")
+  withRestarts(for (step in steps) last <- eval(step, home), end_script = function() last <<- NULL)
   defined <- Filter(is.function, as.list(home, all.names = TRUE, sorted = TRUE))
   # A closing assignment is one definition among several, not the script's value.
   is_value <- is.function(last) && !(is.call(step) && deparse(step[[1]])[1] %in% c("<-", "="))
@@ -68,6 +78,11 @@ run_script <- function(text) {
 }
 
 parameter_names <- function(fun) as.list(names(formals(args(fun))))
+
+required_parameters <- function(fun) {
+  required <- Filter(function(default) identical(default, quote(expr = )), formals(args(fun)))
+  as.list(setdiff(names(required), "..."))
+}
 
 freeze <- function(fun) {
   # serialize() leaves out the global environment, so the globals in use travel in a copy of it.

@@ -23,6 +23,12 @@ evaluate_flat <- function(fun, template, flat) {
   as_numbers(if (length(flat) > length(template)) fun(point, shaped(template, flat[-first])) else fun(point))
 }
 
+on_flat_points <- function(fun, template) {
+  force(fun)
+  force(template)
+  function(flat) evaluate_flat(fun, template, flat)
+}
+
 as_numbers <- function(value) as.double(if (is.list(value)) unlist(value) else value)
 
 from_flat <- function(callback, role, template) {
