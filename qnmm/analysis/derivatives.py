@@ -12,6 +12,8 @@ from qnmm.linalg.lu import LU
 Objective: TypeAlias = Callable[[Vector], float]
 
 _NEAR_ZERO = math.sqrt(2.0**-52 / 7e-7)
+# Below this slope at the coarse step, R does not look at the fine one.
+_FLAT = 1e-20
 
 
 def gradient(f: Objective, x: Vector) -> Vector:
@@ -21,8 +23,12 @@ def gradient(f: Objective, x: Vector) -> Vector:
         shift = _along(h, i)
         return float((f(x + shift) - f(x - shift)) / (2 * h[i]))
 
+    def refined(i: int, h: Vector) -> float:
+        coarse = slope(i, h)
+        return _richardson(coarse, 0.0 if abs(coarse) < _FLAT else slope(i, h / 2))
+
     h = _steps(x, 1e-4)
-    return np.array([_richardson(slope(i, h), slope(i, h / 2)) for i in range(x.size)])
+    return np.array([refined(i, h) for i in range(x.size)])
 
 
 def hessian(f: Objective, x: Vector) -> Matrix:

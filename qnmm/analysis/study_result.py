@@ -171,7 +171,8 @@ class TurboSimResult(OutcomeTable):
         return pd.DataFrame(keys | self._flat_columns(self.runtime))
 
     def _stopped_short(self, chosen: list[int]) -> NDArray[np.bool_]:
-        return np.logical_not(self.convergence.astype(bool) | self.fail)[:, chosen]
+        ended_otherwise: NDArray[np.bool_] = self.convergence.astype(bool) | self.fail
+        return ~ended_otherwise[:, chosen]
 
     def _costs(
         self,

@@ -11,6 +11,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from qnmm.core.errors import did_you_mean
+from qnmm.core.foreign import adapt
 from qnmm.core.storage import Stored
 
 T = TypeVar("T")
@@ -64,7 +65,11 @@ def one_of(*choices: Any) -> Rule:
 
 
 FLAG = Rule("True or False", lambda value: isinstance(value, numbers.Real) and value in (0, 1), bool)
-FUNCTION = Rule("a function or None", lambda value: value is None or callable(value))
+FUNCTION = Rule(
+    "a function or None",
+    lambda value: value is None or callable(value),
+    lambda value: None if value is None else adapt(value),
+)
 FINITE = number("a finite number", math.isfinite)
 NON_NEGATIVE = number("a number, at least 0", lambda value: value >= 0)
 POSITIVE = number("a number above 0", lambda value: value > 0)

@@ -89,15 +89,16 @@ def _inverse_of_regular_2x2(matrix: list[list[float]]) -> list[list[float]] | No
 
 
 def _check_condition(matrix: list[list[float]], factors: list[list[float]]) -> None:
-    one_norm = max(sum(map(abs, column)) for column in zip(*matrix, strict=True))
-    if math.isnan(one_norm):
-        return
+    column_sums = [sum(map(abs, column)) for column in zip(*matrix, strict=True)]
+    if not all(map(math.isfinite, column_sums)):
+        raise SingularMatrixError("the linear system is not finite")
+    one_norm = max(column_sums)
     # The determinant bounds the condition number, which spares most systems LAPACK's estimate.
     determinant = math.prod(abs(row[i]) / one_norm for i, row in enumerate(factors))
     if determinant > 4 * len(factors) * _EPSILON and one_norm > 1e-290:
         return
     from scipy.linalg.lapack import dgecon
 
-    rcond = dgecon(np.array(factors), one_norm)[0] if one_norm < math.inf else 0.0
+    rcond = dgecon(np.array(factors), one_norm)[0]
     if rcond < _EPSILON:
         raise SingularMatrixError(f"the linear system is singular (reciprocal condition {rcond:.3g})")

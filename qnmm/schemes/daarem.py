@@ -142,9 +142,9 @@ class Daarem(Scheme[DaaremSettings]):
     def _judge_by_objective(self, y: Vector) -> bool:
         assert self.value is not None
         value = self.fn.trial_objective(y) if self.fn.feasible(y) else math.nan
-        if math.isnan(value):
+        if math.isnan(value) or math.isnan(self.value):
             self._R.clear()
-        elif not less(self.value + self.settings.mon_tol, value, "the objective on record"):
+        elif value <= self.value + self.settings.mon_tol:
             self.x, self.value = y, value
             return True
         self.x = self.r + self.x
