@@ -1,0 +1,1 @@
+"""qnmm against the original R packages: live through rpy2, and from recordings."""

@@ -1,0 +1,164 @@
+"""The standards that qnmm is held to against one of R's tapes. Each returns the largest difference."""
+
+import dataclasses
+from unittest import mock
+
+import numpy as np
+
+from qnmm.schemes.daarem import Daarem
+from r_parity.tape import Tape, run_qnmm, tape_of_qnmm
+
+# daarem's proposal from R's own points, relative to the largest coordinate.
+STEP_TOLERANCE = 1e-10
+
+# Where the arithmetic differs: the first points at which the map is called, and a converged run's objective.
+EARLY_CALLS, EARLY_TOLERANCE = 6, 1e-8
+OBJECTIVE_TOLERANCE = 1e-4
+
+
+class Diverged(BaseException):
+    """Not an Exception, so that a method cannot take it for a failed trial."""
+
+
+def relative_gap(ours, theirs):
+    """Return the largest difference over the largest magnitude: 0 if equal, infinity if unlike in form."""
+    finite = np.isfinite(theirs)
+    if ours.shape != theirs.shape or not np.array_equal(ours[~finite], theirs[~finite], equal_nan=True):
+        return np.inf
+    gap = np.abs(ours[finite] - theirs[finite]).max(initial=0.0)
+    if gap == 0 or np.isnan(gap):
+        return 0.0 if gap == 0 else np.inf
+    return float(gap / max(np.abs(theirs[finite]).max(), np.abs(ours[finite]).max()))
+
+
+class _Player:
+    """Answers qnmm's calls from a tape, as long as they are R's calls."""
+
+    def __init__(self, tape, tolerance):
+        self.calls, self.tolerance = tape.calls, tolerance
+        self.position, self.largest_gap = 0, 0.0
+
+    def next_call(self, x):
+        """Return R's next call, which must be at `x`."""
+        if self.position == len(self.calls):
+            raise Diverged(f"qnmm goes on to {x.tolist()} after R's last call")
+        call = self.calls[self.position]
+        gap = relative_gap(x, call[1])
+        if gap > self.tolerance:
+            raise Diverged(
+                f"call {self.position}: R is at {call[1].tolist()}, qnmm at {x.tolist()} ({gap:.1e})"
+            )
+        self.largest_gap = max(self.largest_gap, gap)
+        return call
+
+    def answer(self, kind, x):
+        their_kind, _, value = self.next_call(x)
+        if their_kind != kind:
+            raise Diverged(f"call {self.position}: R calls {their_kind}, qnmm {kind}")
+        self.position += 1
+        return value
+
+    def check(self, case, tape, arithmetic):
+        try:
+            result = run_qnmm(case, lambda x: self.answer("F", x), lambda x: self.answer("f", x), arithmetic)
+        except Diverged as divergence:
+            raise AssertionError(str(divergence)) from None
+        assert (result is None) == (tape.result is None), (
+            "only qnmm fails" if result is None else "only R fails"
+        )
+        if result is None:
+            return self.largest_gap
+        assert self.position == len(self.calls), "qnmm stops before R does"
+        assert list(result) == list(tape.result)
+        gaps = {name: relative_gap(result[name], theirs) for name, theirs in tape.result.items()}
+        for name, gap in gaps.items():
+            assert gap <= self.tolerance, f"{name}: R has {tape.result[name][:6]}, qnmm {result[name][:6]}"
+        return max(self.largest_gap, *gaps.values())
+
+
+def exactly(case, tape):
+    """qnmm asks for R's points in R's order and gives R's result. Where R fails it does, maybe sooner."""
+    return _Player(tape, tolerance=0.0).check(case, tape, "r")
+
+
+def step_by_step(case, tape, arithmetic="r"):
+    """As `exactly`, but each of daarem's proposals need only be near R's, and is then replaced by it."""
+    player, extrapolate = _Player(tape, STEP_TOLERANCE), Daarem._extrapolate
+    with mock.patch.object(
+        Daarem, "_extrapolate", lambda self: player.next_call(extrapolate(self))[1].copy()
+    ):
+        return player.check(case, tape, arithmetic)
+
+
+def within_tolerances(case, tape, arithmetic):
+    """On the real functions, the early iterates are near R's, and so is the objective if R converged."""
+    ours = tape_of_qnmm(case, arithmetic)
+    # The start is appended to set the scale, since an iterate may be zero but for rounding.
+    points = [
+        [np.append(x, case.start) for kind, x, _ in run.calls if kind == "F"][: _early_calls(case)]
+        for run in (ours, tape)
+    ]
+    early = max(map(relative_gap, *points), default=0.0)
+    assert early <= EARLY_TOLERANCE
+    if _converged_objective(tape) is None:
+        return early
+    final = _objective_gap(ours, tape)
+    if final > OBJECTIVE_TOLERANCE:
+        # Some runs have no one answer: BQN with qn=2 on the cold data ends at either of two fixed points.
+        nearby = (tape_of_qnmm(dataclasses.replace(case, ulps=ulps), "r") for ulps in range(-24, 25))
+        assert any(_objective_gap(run, tape) > OBJECTIVE_TOLERANCE for run in nearby), (
+            f"the final objective is off by {final:.1e}, though R's order reaches it from every start nearby"
+        )
+    return max(early, final)
+
+
+def _early_calls(case):
+    # The clipped map's differences are all parallel, so rounding alone sets the weights of an order above 1.
+    order = case.control.get("K", 1)
+    return order + 2 if case.map == "clipped" and order > 1 else EARLY_CALLS
+
+
+def _converged_objective(tape):
+    if tape.result is None or not tape.result["convergence"][0]:
+        return None
+    value = tape.result.get("value.objfn", [np.nan])[0]
+    return value if np.isfinite(value) else None
+
+
+def _objective_gap(ours, theirs):
+    value = _converged_objective(theirs)
+    gap = np.nan if ours.result is None else abs(ours.result["value.objfn"][0] - value) / (1 + abs(value))
+    return np.inf if np.isnan(gap) else gap
+
+
+def departure(case, tape):
+    """Return R's calls up to where qnmm departs on purpose, and whether qnmm must then fail; or None."""
+    if "objfn" in case.uses:
+        return None
+    if case.method == "squarem" and tape.result is None:
+        at_rest = [i for i, (_, x, image) in enumerate(tape.calls) if np.sum((image - x) ** 2) == 0]
+        return (tape.calls[: at_rest[0] + 1], False) if at_rest else None
+    r_converged = case.function == "squarem" and tape.result is not None and tape.result["convergence"][0]
+    return (tape.calls, True) if r_converged and np.isnan(tape.calls[-1][2]).any() else None
+
+
+def up_to_departure(case, calls, must_fail):
+    """qnmm makes R's calls up to the departure, and then does what the docs say."""
+    player, fixptfn = _Player(Tape(calls), tolerance=0.0), case.problem.fixptfn
+    result = run_qnmm(
+        case, lambda x: player.answer("F", x) if player.position < len(calls) else fixptfn(x), None, "r"
+    )
+    assert player.position == len(calls)
+    assert (result is None) == must_fail
+    return 0.0
+
+
+def as_closely_as_possible(case, tape, reference_blas):
+    """Apply the strictest standard that can hold. Returns its name and the largest difference."""
+    if case.function == "daarem":
+        return "step by step", step_by_step(case, tape)
+    if not reference_blas:
+        return "tolerances", within_tolerances(case, tape, "r")
+    if parting := departure(case, tape):
+        return "departure", up_to_departure(case, *parting)
+    return "exact", exactly(case, tape)

@@ -1,0 +1,61 @@
+"""Run the live cases and rewrite the table in docs/parity.md: ``python -m r_parity.page``."""
+
+import collections
+import pathlib
+import platform
+import re
+
+import numpy as np
+
+import qnmm.r
+from r_parity import cases, compare, original
+from r_parity.record import ALL_PACKAGES
+from r_parity.sources import Live
+
+PAGE = pathlib.Path(__file__).parents[1] / "docs" / "parity.md"
+GENERATED = re.compile(r"(?<=<!-- generated -->\n).*(?=<!-- end -->)", re.DOTALL)
+
+
+def table(source, chosen=cases.CASES):
+    """Compare every case, raising on any mismatch, and return the counts as Markdown."""
+    groups = collections.defaultdict(list)
+    for case in chosen:
+        tape = source.tape(case)
+        name = f"`{case.function}`" + (f", {case.method}" if case.function == "turboem" else "")
+        groups[case.package, name].append(
+            (tape, *compare.as_closely_as_possible(case, tape, source.reference_blas))
+        )
+    lines = [
+        "| Package | Function | Cases | Calls | R fails | Bit-identical | Departures | Largest difference |",
+        "|---|---|--:|--:|--:|--:|--:|--:|",
+    ]
+    for (package, name), runs in sorted(groups.items(), key=lambda item: ALL_PACKAGES.index(item[0][0])):
+        tapes, standards, gaps = zip(*runs, strict=True)
+        counts = (
+            len(runs),
+            sum(len(tape.calls) for tape in tapes),
+            sum(tape.result is None for tape in tapes),
+            sum(gap == 0 and standard in ("exact", "step by step") for _, standard, gap in runs),
+            standards.count("departure"),
+        )
+        largest = f"{max(gaps):.0e}" if any(gaps) else "0"
+        lines.append(f"| {package} | {name} | {' | '.join(f'{count:,}' for count in counts)} | {largest} |")
+    return "\n".join(lines)
+
+
+def main():
+    qnmm.r.require(*ALL_PACKAGES)
+    live = Live()
+    python = {"qnmm": qnmm.__version__, "Python": platform.python_version(), "NumPy": np.__version__}
+    versions = ", ".join(
+        f"{name} {version}" for name, version in (original.versions(ALL_PACKAGES) | python).items()
+    )
+    text = (
+        f"\n{table(live)}\n\nCompared {live.describe()}. Versions, on {platform.machine()}: {versions}.\n\n"
+    )
+    PAGE.write_text(GENERATED.sub(lambda _: text, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+    print(text)
+
+
+if __name__ == "__main__":
+    main()

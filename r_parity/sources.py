@@ -1,0 +1,108 @@
+"""Where R's answers come from: R itself, or a recording of it. Tests take either as `source`."""
+
+import functools
+import json
+import lzma
+import pathlib
+
+import numpy as np
+import pytest
+
+from r_parity import facts, original
+from r_parity.tape import Tape
+
+RECORDING = pathlib.Path(__file__).with_name("recording.xz")
+
+
+class Live:
+    def __init__(self):
+        self._tapes = {}
+        self.reference_blas = original.has_reference_arithmetic()
+
+    def tape(self, case):
+        if case.id not in self._tapes:
+            self._tapes[case.id] = original.tape_of_r(case)
+        return self._tapes[case.id]
+
+    def fact(self, name):
+        # Through JSON, so that a live fact has the form of a recorded one.
+        return json.loads(json.dumps(facts.FACTS[name]()))
+
+    def describe(self):
+        how = (
+            "the reference BLAS: equality demanded"
+            if self.reference_blas
+            else "another BLAS: tolerances applied"
+        )
+        return f"live, R {original.versions(())['R']} on {how}"
+
+
+class Recorded:
+    """The file is xz: a line of JSON with every array's length, then the values as little-endian doubles."""
+
+    reference_blas = True
+
+    def __init__(self):
+        header, _, values = lzma.decompress(RECORDING.read_bytes()).partition(b"\n")
+        self._index, self._values = json.loads(header), np.frombuffer(values, "<f8")
+        self.versions, self.ids = self._index["versions"], list(self._index["tapes"])
+
+    def tape(self, case):
+        entry = self._index["tapes"][case.id]
+        position = entry["offset"]
+
+        def take(count):
+            nonlocal position
+            position += count
+            return self._values[position - count : position]
+
+        size = entry["size"]
+        calls = [(kind, take(size), take(size if kind == "F" else 1)) for kind in entry["kinds"]]
+        return Tape(calls, entry["result"] and {name: take(count) for name, count in entry["result"].items()})
+
+    def fact(self, name):
+        return self._index["facts"][name]
+
+    def describe(self):
+        return "recorded, " + ", ".join(f"{name} {version}" for name, version in self.versions.items())
+
+    @staticmethod
+    def write(tapes, known_facts, versions):
+        index, arrays, offset = {}, [], 0
+        for case, tape in tapes:
+            own = [array for _, *pair in tape.calls for array in pair] + list((tape.result or {}).values())
+            index[case.id] = {
+                "offset": offset,
+                "size": case.start.size,
+                "kinds": "".join(kind for kind, *_ in tape.calls),
+                "result": tape.result and {name: array.size for name, array in tape.result.items()},
+            }
+            arrays += own
+            offset += sum(array.size for array in own)
+        header = json.dumps({"versions": versions, "facts": known_facts, "tapes": index}).encode()
+        RECORDING.write_bytes(lzma.compress(header + b"\n" + np.concatenate(arrays).astype("<f8").tobytes()))
+
+
+SOURCES = {"live": functools.cache(Live), "recorded": functools.cache(Recorded)}
+
+
+def both(*packages):
+    """Run a test on the recording and, where these R packages are present, live."""
+    return pytest.mark.parametrize(
+        "source", ["recorded", pytest.param("live", marks=pytest.mark.live(*packages))], indirect=True
+    )
+
+
+def both_for_each(name, values, package_of, id_of=str):
+    """As `both`, for each of several values that need different packages."""
+    params = [
+        pytest.param(
+            kind,
+            value,
+            id=f"{kind}-{id_of(value)}",
+            marks=pytest.mark.live(package_of(value)) if kind == "live" else (),
+        )
+        for value in values
+        for kind in SOURCES
+    ]
+    return pytest.mark.parametrize(("source", name), params, indirect=["source"])

@@ -1,0 +1,91 @@
+"""Every run, call by call."""
+
+import dataclasses
+import operator
+
+import numpy as np
+import pytest
+
+from qnmm.compat.turboem import accelerate
+from r_parity import cases, compare, page, sources
+from r_parity.cases import Case
+from r_parity.tape import Tape, tape_of_qnmm
+
+
+def each(chosen):
+    return sources.both_for_each("case", chosen, lambda case: case.package, lambda case: case.id)
+
+
+@each(cases.CASES)
+def test_qnmm_runs_as_r_does(source, case):
+    compare.as_closely_as_possible(case, source.tape(case), source.reference_blas)
+
+
+@each(cases.CASES)
+def test_the_blas_path_stays_near_r(source, case):
+    compare.within_tolerances(case, source.tape(case), "blas")
+    if case.function == "daarem":
+        compare.step_by_step(case, source.tape(case), "blas")
+
+
+@each([case for case in cases.DAAREM_CASES if case.map in ("contraction", "cosine")])
+def test_daarem_has_rs_counts_on_well_conditioned_runs(source, case):
+    ours, theirs = tape_of_qnmm(case, "r").result, source.tape(case).result
+    for name in ("fpevals", "objfevals", "convergence"):
+        assert ours.get(name) == theirs.get(name)
+    np.testing.assert_allclose(ours["par"], theirs["par"], atol=1e-7)
+
+
+@sources.both_for_each(
+    "pair", cases.DEFAULT_PAIRS, lambda pair: pair[0].package, lambda pair: pair[0].function
+)
+def test_r_knows_our_controls_and_has_our_defaults(source, pair):
+    unprompted, spelled_out = (source.tape(case).result for case in pair)
+    assert unprompted is not None
+    np.testing.assert_equal(spelled_out, unprompted)
+
+
+class TestTheSuiteHasTeeth:
+    """The cases reach the rules that they are there for, and the checks notice one wrong bit."""
+
+    recorded = staticmethod(sources.SOURCES["recorded"])
+
+    def test_the_recording_is_current_and_small(self):
+        assert self.recorded().ids == [case.id for case in cases.CASES], "run python -m r_parity.record"
+        assert sources.RECORDING.stat().st_size < 3e6
+
+    def test_one_ulp_is_a_mismatch(self):
+        case = Case("BQN", "poisson")
+        tape = self.recorded().tape(case)
+        kind, point, answer = tape.calls[40]
+        calls = [*tape.calls[:40], (kind, np.nextafter(point, np.inf), answer), *tape.calls[41:]]
+        with pytest.raises(AssertionError, match="call 40"):
+            compare.exactly(case, Tape(calls, tape.result))
+        with pytest.raises(AssertionError, match="fpevals"):
+            compare.exactly(case, Tape(tape.calls, tape.result | {"fpevals": tape.result["fpevals"] + 1}))
+
+    @pytest.mark.parametrize("name", ["near-upper-bound", "near-lower-bound"])
+    def test_turboem_needs_its_approximate_bounds(self, name, monkeypatch):
+        case = next(c for c in cases.CASES if (c.function, c.map, c.uses) == ("turboem", name, cases.F))
+        monkeypatch.setattr(accelerate, "nearly_equal", operator.eq)
+        with pytest.raises(AssertionError, match="call"):
+            compare.exactly(case, self.recorded().tape(case))
+
+    def test_decme_refuses_an_infeasible_probe(self):
+        case = next(case for case in cases.CASES if case.map == "probes-outside")
+        with pytest.raises(AssertionError, match="call"):
+            compare.exactly(dataclasses.replace(case, uses=("objfn", "boundary")), self.recorded().tape(case))
+
+    def test_each_function_has_runs_that_fail_and_runs_that_converge(self):
+        endings = {
+            (case.function, tape.result and bool(tape.result["convergence"][0]))
+            for case in cases.CASES
+            for tape in [self.recorded().tape(case)]
+        }
+        for function in ("BQN", "LBQN", "turboem", "squarem", "fpiter"):
+            assert {(function, ending) for ending in (None, True, False)} <= endings
+
+    def test_the_page_counts_what_was_compared(self):
+        chosen = [case for case in cases.CASES if case.function == "LBQN" and case.map == "cosine"]
+        row = page.table(self.recorded(), chosen).splitlines()[-1].split(" | ")
+        assert (row[1], row[2], row[5]) == ("`LBQN`", str(len(chosen)), str(len(chosen)))
