@@ -1,0 +1,1 @@
+"""The suite's problems, by field. Each function draws one `Case` from a random generator."""

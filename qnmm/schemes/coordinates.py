@@ -1,0 +1,118 @@
+"""The coordinates in which a map is extrapolated: the user's own, or logs of the distances to bounds."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from qnmm.core.types import Vector
+
+Bounds: TypeAlias = tuple[Vector | float, Vector | float]
+
+# One extrapolation may shrink or stretch the distance to a bound by this factor.
+REACH = 10.0
+# A map that changes a distance by e to this power in one step has landed on a bound, or has left it.
+_LEAP = 18.0
+
+
+class Linear:
+    """The user's coordinates. An extrapolation is held back from the bounds, entry by entry."""
+
+    def __init__(self, bounds: Bounds | None) -> None:
+        self.bounds = bounds
+
+    def chart(self, x: Vector, image: Vector) -> tuple[Vector, Vector, Vector | None]:
+        """Return `x` and its residual in these coordinates, and the weights of the inner product there."""
+        return x, image - x, None
+
+    def suits(self, r: Vector) -> bool:
+        """Return whether a map with the residual `r` is smooth in these coordinates."""
+        return True
+
+    def move(self, x: Vector, step: Vector) -> Vector:
+        """Return the point at `step` from `x`. The step is overwritten."""
+        if self.bounds is not None:
+            lower, upper = self.bounds
+            np.maximum(step, (1 - 1 / REACH) * (lower - x), out=step)
+            np.minimum(step, (1 - 1 / REACH) * (upper - x), out=step)
+        step += x
+        return step
+
+
+class Logarithmic(Linear):
+    """u = log(x − lower) − log(upper − x), without the term of an infinite bound.
+
+    A multiplicative update is nearly linear in u, and no step crosses a bound. Inner products are weighted by
+    dx/du, which is Fisher's metric for probabilities and rates: an entry that vanishes stops counting.
+    """
+
+    def __init__(self, bounds: Bounds) -> None:
+        self.bounds = bounds
+        lower, upper = bounds
+        is_bounded = np.isfinite(lower) | np.isfinite(upper)
+        self._is_whole = bool(is_bounded.all())
+        self._at: Any = slice(None) if self._is_whole else np.flatnonzero(is_bounded)
+        if not self._is_whole:
+            lower, upper = (np.broadcast_to(end, is_bounded.shape)[self._at] for end in bounds)
+        self._lower, self._upper = _Side(lower), _Side(upper)
+        self._width = np.where(np.isfinite(upper - lower), upper - lower, 1.0)
+
+    def _distances(self, x: Vector) -> tuple[Vector, Vector | None]:
+        x = x[self._at]
+        below = self._lower.limit(x - self._lower.end)
+        return below, self._upper.limit(self._upper.end - x) if self._upper.exists else None
+
+    def _logit(self, x: Vector) -> tuple[Vector, Vector]:
+        """Return u and dx/du for the bounded entries."""
+        below, above = self._distances(x)
+        if above is None:
+            return np.log(below), below
+        return np.log(below / above), below * above / self._width
+
+    def chart(self, x: Vector, image: Vector) -> tuple[Vector, Vector, Vector | None]:
+        (u, slope), (r, image_slope) = self._logit(x), self._logit(image)
+        r -= u
+        np.maximum(slope, image_slope, out=slope)
+        if self._is_whole:
+            return u, r, slope
+        whole = x.copy(), image - x, np.ones(x.size)
+        whole[0][self._at], whole[1][self._at], whole[2][self._at] = u, r, slope
+        return whole
+
+    def suits(self, r: Vector) -> bool:
+        r = r[self._at]
+        return bool(r.dot(r) < _LEAP**2 or np.abs(r).max() < _LEAP)
+
+    def move(self, x: Vector, step: Vector) -> Vector:
+        below, above = self._distances(x)
+        growth = np.expm1(np.minimum(np.maximum(step[self._at], -math.log(REACH)), math.log(REACH)))
+        if above is None:
+            growth *= below
+        else:
+            growth *= below * above / (self._width + self._upper.is_finite * below * growth)
+        moved: Vector = x[self._at] + growth
+        # Within the resolution of a bound, the distances above were too long.
+        np.maximum(moved, self._lower.end, out=moved)
+        if above is not None:
+            np.minimum(moved, self._upper.end, out=moved)
+        if self._is_whole:
+            return moved
+        step += x
+        step[self._at] = moved
+        return step
+
+
+class _Side:
+    """The lower or the upper bounds."""
+
+    def __init__(self, end: Vector | float) -> None:
+        self.end = end
+        self.is_finite = np.isfinite(end).astype(float)
+        self.exists = bool(self.is_finite.any())
+        self._resolution = np.where(self.is_finite, 1e-12 * np.abs(end) + 1e-100, 1.0)
+        self._cap = None if self.is_finite.all() else np.where(self.is_finite, math.inf, 1.0)
+
+    def limit(self, distances: Vector) -> Vector:
+        """Lift distances out of the rounding error, and put 1 for those to an infinite bound, in place."""
+        np.maximum(distances, self._resolution, out=distances)
+        return distances if self._cap is None else np.minimum(distances, self._cap, out=distances)

@@ -1,0 +1,151 @@
+"""The function `solve`: its arguments, their checks, and its warnings."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from qnmm.core.controls import FLAG, FUNCTION, LIMIT, NON_NEGATIVE, number
+from qnmm.core.errors import ConvergenceWarning
+from qnmm.core.functions import Model
+from qnmm.core.status import Status
+from qnmm.core.types import UserFunction
+from qnmm.solve.box import Box
+from qnmm.solve.driver import Driver
+from qnmm.solve.methods import check_method
+from qnmm.solve.result import Iterate, SolveResult
+from qnmm.solve.structure import layout_of
+from qnmm.solve.watch import Limits, Watch
+
+_TOLERANCE = number("a finite number, at least 0", lambda value: 0 <= value < math.inf)
+_REMEDIES = {
+    Status.MAX_CALLS: "Raise max_calls or tol, or go on from the result's x.",
+    Status.MAX_TIME: "Raise max_time or tol, or go on from the result's x.",
+    Status.FAILED: "Widen the bounds, or make the map respect them.",
+}
+
+
+def solve(
+    fixptfn: UserFunction,
+    x0: Any,
+    objfn: UserFunction | None = None,
+    *,
+    method: str = "auto",
+    args: Any = (),
+    bounds: Any = None,
+    feasible: UserFunction | None = None,
+    project: UserFunction | None = None,
+    tol: float = 1e-7,
+    rtol: float = 0.0,
+    max_calls: float = 10_000,
+    max_time: float | None = None,
+    callback: Callable[[Iterate], object] | None = None,
+    progress: bool = False,
+    keep_path: bool = False,
+    options: Mapping[str, Any] | None = None,
+) -> SolveResult:
+    """Find the fixed point that the iteration ``x ← fixptfn(x)`` leads to, in far fewer calls.
+
+    Parameters
+    ----------
+    fixptfn : callable
+        One EM, MM or other step: ``fixptfn(x, *args)`` returns a point in the form of `x`.
+    x0 : number, array, Series, DataFrame, or a dict, tuple or dataclass of those
+        The start. Every function sees points in this form, in float64.
+    objfn : callable, optional
+        ``objfn(x, *args)``, which the map *decreases*, such as a negative log-likelihood. It keeps the run
+        away from worse fixed points.
+    method : {"auto", "em", "squarem", "pem", "decme", "qn", "bqn", "lbqn", "daarem"}
+        "em" is the plain iteration. "pem", "decme" and "qn" need `objfn`.
+    args : tuple
+        Further arguments for `fixptfn` and `objfn`.
+    bounds : (lower, upper) or scipy.optimize.Bounds, optional
+        Each side is None, a number, or in the form of `x0`; a dict may leave parts out. No function is
+        called outside the bounds. They also speed up parameters that tend to a bound.
+    feasible : callable, optional
+        ``feasible(x)`` says whether `x` meets any further constraints.
+    project : callable, optional
+        ``project(x)`` returns a feasible point near an extrapolated one.
+    tol, rtol : float
+        The run ends at the first feasible point with ``‖fixptfn(x) − x‖ ≤ tol + rtol*‖x‖``, in the 2-norm.
+    max_calls : int
+        The most calls of `fixptfn`.
+    max_time : float, optional
+        Seconds after which no new step is begun.
+    callback : callable, optional
+        Called after each iteration with an object that has `x`, `fun`, `residual`, `nit`, `map_calls` and
+        `objective_calls`. It may raise `StopIteration` to end the run.
+    progress : bool
+        Show the calls and the residual as the run goes.
+    keep_path : bool
+        Keep every iterate in the result's `path`, which its `plot` needs.
+    options : dict, optional
+        The method's own controls, as in `turboem`'s ``control_method``.
+
+    Returns
+    -------
+    SolveResult
+        A run that stops short returns its best point. Check `distance` too: on a slow map, a small residual
+        is not a small error.
+
+    Raises
+    ------
+    AccelerationError
+        If the plain iteration itself raises, overflows or gives NaN. The error's `result`, like that of a
+        `KeyboardInterrupt`, holds the best point so far.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run stops short, other than at the callback's request.
+    UserWarning
+        If the iteration raises the objective, which then probably has the wrong sign.
+
+    Examples
+    --------
+    >>> from qnmm.problems import poisson_mixture
+    >>> deaths = poisson_mixture()
+    >>> fit = solve(deaths.fixptfn, deaths.start, deaths.objfn, bounds=deaths.bounds)
+    >>> fit.success, fit.x.round(3), fit.map_calls < 40
+    (True, array([0.36 , 1.256, 2.663]), True)
+    """
+    method = check_method(method)
+    limits = Limits(
+        tol=_TOLERANCE.check("tol", tol),
+        rtol=_TOLERANCE.check("rtol", rtol),
+        max_calls=LIMIT.check("max_calls", max_calls),
+        max_time=math.inf if max_time is None else NON_NEGATIVE.check("max_time", max_time),
+    )
+    FUNCTION.check("callback", callback)
+    FUNCTION.check("feasible", feasible)
+    layout = layout_of(x0, "x0")
+    box = Box.parse(bounds, layout)
+    model = Model.of(
+        fixptfn, objfn, args if isinstance(args, tuple) else (args,), {}, pconstr=feasible, project=project
+    )
+    if method == "decme":
+        model = dataclasses.replace(model, boundary=(box or Box()).line_range)
+    watch = Watch(model, layout, box, limits, screens_trials=method != "auto")
+    if not watch.feasible(layout.start):
+        layout.start = watch.project(layout.start)
+        if not watch.feasible(layout.start):
+            raise ValueError("x0 is not feasible; start from a point at which feasible(x) is true")
+
+    driver = Driver(watch, method, options, callback, keep_path=FLAG.check("keep_path", keep_path))
+    result = driver.run(progress=FLAG.check("progress", progress))
+    if driver.objective_rose:
+        warnings.warn(
+            f"objfn rose from {watch.first_value:.7g} to {result.fun:.7g}, so its sign looks flipped. solve "
+            "minimises: pass the negative of a log-likelihood, or no objective if the map decreases none.",
+            UserWarning,
+            stacklevel=2,
+        )
+    if result.status in _REMEDIES:
+        warnings.warn(
+            f"solve {result.message}. After {result.map_calls} map calls it has not converged: "
+            f"the residual is {result.residual:.2g}. {_REMEDIES[result.status]}",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return result

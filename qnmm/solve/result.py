@@ -1,0 +1,205 @@
+"""What `solve` returns, and what it shows a callback."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from qnmm.core.display import format_value, html_table
+from qnmm.core.plotting import axes_or_new, line_style, literal
+from qnmm.core.status import Status
+from qnmm.core.storage import Stored
+from qnmm.core.types import Vector
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Iterate(Stored):
+    """The state of a run after one iteration.
+
+    Attributes
+    ----------
+    x
+        A copy of the iterate, in the form of the start.
+    fun : float or None
+        The objective at `x`, or None if the method did not need it.
+    residual : float
+        The last ‖F(y) − y‖ that was measured. Mostly `x` is that F(y).
+    nit, map_calls, objective_calls : int
+        The counts so far.
+    """
+
+    x: Any
+    fun: float | None
+    residual: float
+    nit: int
+    map_calls: int
+    objective_calls: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Path(Stored):
+    """The start and the `Iterate` after each iteration. ``path[i]`` is ``path.x[i]``.
+
+    Attributes
+    ----------
+    x : ndarray of shape (nit + 1, ...), or list
+        A list if the start has labels or parts.
+    fun, residual, map_calls : ndarray of shape (nit + 1,)
+        `fun` is NaN where the method did not need it.
+    """
+
+    x: Any
+    fun: Vector
+    residual: Vector
+    map_calls: NDArray[np.int_]
+
+    @classmethod
+    def of(cls, iterates: list[Iterate]) -> Path:
+        """Return the iterates as columns."""
+        points = [iterate.x for iterate in iterates]
+        return cls(
+            x=np.array(points) if isinstance(points[0], np.ndarray | float) else points,
+            fun=np.array([iterate.fun for iterate in iterates], dtype=float),
+            residual=np.array([iterate.residual for iterate in iterates]),
+            map_calls=np.array([iterate.map_calls for iterate in iterates]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.x[index]
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.x, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return f"<Path of {len(self)} points>"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return `map_calls`, `residual` and `fun`, one row an iteration."""
+        import pandas as pd
+
+        columns = {"map_calls": self.map_calls, "residual": self.residual, "fun": self.fun}
+        return pd.DataFrame(columns).rename_axis("iteration")
+
+    def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+        """Draw the residual against the map calls, and return the axes. Runs on one axes differ in style."""
+        ax = axes_or_new(ax)
+        shown = self.residual > 0  # Zero has no place on a log scale.
+        text = None if label is None else literal(label)
+        ax.plot(self.map_calls[shown], self.residual[shown], label=text, **line_style(len(ax.lines)))
+        ax.set(xlabel="map calls", ylabel="residual ‖F(x) − x‖", yscale="log" if shown.any() else "linear")
+        ax.locator_params(axis="x", integer=True)
+        if label is not None:
+            ax.legend(frameon=False)
+        return ax
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SolveResult(Stored):
+    """The outcome of `solve`.
+
+    Attributes
+    ----------
+    x
+        The solution, or the best point of a run that stopped short, in the form of the start.
+    fun : float or None
+        The objective at `x`; None without one.
+    success : bool
+        Whether ``‖F(x) − x‖ ≤ tol + rtol*‖x‖`` was seen at `x`, and `x` is feasible.
+    status : Status
+        Why the run ended. As in SciPy, 0 is convergence.
+    message : str
+        The same in words.
+    residual : float
+        ‖F(x) − x‖. It is NaN if the run failed or was interrupted before the map saw `x`.
+    rate : float
+        An estimate of the factor by which one plain step shrinks the error near `x`; NaN after one call.
+    distance : float
+        An estimate of how far `x` is from the fixed point: ``residual / (1 − rate)``.
+    nit : int
+        The number of iterations.
+    map_calls, objective_calls : int
+        The calls really made. `nfev` is `map_calls`.
+    restarts : int
+        How often a stall or a breakdown sent the run back to plain steps.
+    method : str
+    path : Path or None
+        The iterates, with ``keep_path=True``.
+
+    Examples
+    --------
+    >>> from qnmm.solve import solve
+    >>> fit = solve(lambda x: 0.999 * x + 1, 0.0)
+    >>> print(f"{fit.x:.2f} {fit.rate:.3f} {fit.status}")
+    1000.00 0.999 converged
+    """
+
+    x: Any
+    fun: float | None
+    status: Status
+    message: str
+    residual: float
+    rate: float
+    distance: float
+    nit: int
+    map_calls: int
+    objective_calls: int
+    restarts: int
+    method: str
+    path: Path | None
+
+    @property
+    def success(self) -> bool:
+        """Whether the tolerance was met at `x`."""
+        return self.status is Status.CONVERGED
+
+    @property
+    def nfev(self) -> int:
+        """SciPy's name for `map_calls`."""
+        return self.map_calls
+
+    def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+        """Draw the residual against the map calls, and return the axes. The label defaults to the method."""
+        if self.path is None:
+            raise ValueError("there is no path to plot; run solve with keep_path=True")
+        return self.path.plot(ax, label=self.method if label is None else label)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the fields that are single values as one row."""
+        import pandas as pd
+
+        return pd.DataFrame([self._scalars()])
+
+    def _scalars(self) -> dict[str, Any]:
+        names = "method success message fun residual rate distance nit map_calls objective_calls restarts"
+        return {name: getattr(self, name) for name in names.split()}
+
+    def _shown(self) -> dict[str, str]:
+        scalars = {name: value for name, value in self._scalars().items() if value is not None}
+        shown = {name: format_value(v) if isinstance(v, float) else str(v) for name, v in scalars.items()}
+        return shown | {name: f"{scalars[name]:.2g}" for name in ("residual", "distance")}
+
+    def _point_as_text(self) -> str:
+        with np.printoptions(precision=7, threshold=50, legacy="1.25"):
+            return str(self.x)
+
+    def __repr__(self) -> str:
+        rows = self._shown() | {"x": textwrap.indent(self._point_as_text(), " " * 17).lstrip()}
+        return "\n".join(f"{name:>15}: {text}" for name, text in rows.items())
+
+    def _repr_html_(self) -> str:
+        return (
+            html_table(("field", "value"), self._shown().items())
+            + f"<pre>{html.escape(self._point_as_text())}</pre>"
+        )
