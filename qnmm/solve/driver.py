@@ -11,10 +11,11 @@ from qnmm.core.errors import AccelerationError
 from qnmm.core.progress import progress_bar
 from qnmm.core.status import Status
 from qnmm.core.types import Vector
+from qnmm.schemes import METHODS
 from qnmm.solve.methods import launch
 from qnmm.solve.rate import estimate_rate
 from qnmm.solve.result import Iterate, Path, SolveResult
-from qnmm.solve.watch import Stop, Watch, is_above
+from qnmm.solve.watch import Stop, Watch
 
 
 class Driver:
@@ -23,7 +24,7 @@ class Driver:
     Attributes
     ----------
     objective_rose : bool
-        Whether the iteration, taken as a whole, raised the objective.
+        Whether the plain iteration seems to raise the objective.
     """
 
     def __init__(
@@ -108,7 +109,7 @@ class Driver:
         if watch.has_objective:
             if status in (Status.CONVERGED, Status.FAILED):
                 value = watch.objective(x) if watch.converged_value is None else watch.converged_value
-                self._compare_with_first(value)
+                self._judge_sign(value)
             else:
                 x, value = self._lowest_point()
                 residual = watch.measure(x)
@@ -119,17 +120,19 @@ class Driver:
             self._report(x, value, residual)
         return self._result(status, x, value, residual, stop.detail)
 
-    def _compare_with_first(self, value: float) -> None:
-        first = self._watch.first_value
-        self.objective_rose = first is not None and is_above(value, first)
+    def _judge_sign(self, value: float) -> None:
+        """A map that is not monotone may open uphill too, but ends lower; a search does so anyway."""
+        watch = self._watch
+        searches = METHODS[self._method].needs_objective
+        self.objective_rose = watch.opened_uphill and (searches or not value < watch.opening_values[0])
 
     def _lowest_point(self) -> tuple[Vector, float]:
         """Return the best point of an unfinished run: by the objective, unless that has the wrong sign."""
         watch, current = self._watch, self._scheme.x
-        points = [current, watch.latest.image, watch.best.image, *([self._lowest[1]] if self._lowest else [])]
+        points = [watch.latest.image, current, watch.best.image, *([self._lowest[1]] if self._lowest else [])]
         distinct = {id(point): point for point in points}.values()
         values = [(watch.trial_objective(point), point) for point in distinct]
-        self._compare_with_first(values[0][0])
+        self._judge_sign(values[0][0])
         usable = [(value, point) for value, point in values if math.isfinite(value) and watch.feasible(point)]
         if self.objective_rose or not usable or watch.is_spent:
             return watch.best.x, watch.trial_objective(watch.best.x)
@@ -139,8 +142,8 @@ class Driver:
     def _result_so_far(self, status: Status) -> SolveResult:
         """Return the best point that is known without another call to the user's functions."""
         watch = self._watch
-        best, first, last = watch.best, watch.first_value, watch.last_value
-        if self._lowest is None or (first is not None and last is not None and is_above(last, first)):
+        best = watch.best
+        if self._lowest is None or watch.opened_uphill:
             return self._result(status, best.x, None, best.residual if best.residual < math.inf else math.nan)
         value, x = self._lowest
         residuals = (sighting.residual for sighting in watch.recent if sighting.x is x)

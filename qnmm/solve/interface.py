@@ -136,8 +136,9 @@ def solve(
     result = driver.run(progress=FLAG.check("progress", progress))
     if driver.objective_rose:
         warnings.warn(
-            f"objfn rose from {watch.first_value:.7g} to {result.fun:.7g}, so its sign looks flipped. solve "
-            "minimises: pass the negative of a log-likelihood, or no objective if the map decreases none.",
+            f"objfn rose by {watch.opening_values[1] - watch.opening_values[0]:.3g} in a plain step, so "
+            "its sign looks flipped. solve minimises: pass the negative of a log-likelihood, or no "
+            "objective if the map decreases none.",
             UserWarning,
             stacklevel=2,
         )

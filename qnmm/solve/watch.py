@@ -44,11 +44,6 @@ class Stop(Exception):
         self.status, self.detail = status, detail
 
 
-def is_above(value: float, reference: float) -> bool:
-    """Return whether one objective exceeds another by more than an inexact one could explain."""
-    return value > reference + 1e-6 * (1 + abs(reference))
-
-
 class Watch(Functions):
     """Raises `Stop` at the first feasible point that meets the tolerance, or at a limit.
 
@@ -60,8 +55,10 @@ class Watch(Functions):
         Among feasible points, the last seen, and the one with the shortest residual or that converged.
     recent : deque of Sighting
         The last few, for the estimate of the rate.
-    first_value, last_value : float or None
-        The objective after the first plain step, and the last that the driver has put on record.
+    opening_values : list of float
+        The objective after each of the two plain steps that every method opens with.
+    last_value : float or None
+        The last objective that was taken at an iterate. The driver keeps it up to date.
     first_residual : float
         The residual at the start.
     converged_value : float or None
@@ -75,13 +72,13 @@ class Watch(Functions):
         self.box, self._limits, self._screens_trials = box, limits, screens_trials
         self.latest = self.best = Sighting(layout.start, layout.start, math.inf)
         self.recent: deque[Sighting] = deque(maxlen=30 if layout.size <= 50_000 else 6)
-        self.first_value: float | None = None
+        self.opening_values: list[float] = []
         self.last_value: float | None = None
         self.converged_value: float | None = None
         self.first_residual = math.nan
         self._refusals = 0
         self._known_feasible: Vector | None = None
-        self._first_image: Vector | None = None
+        self._opening_image: Vector | None = None
         self._deadline = time.perf_counter() + limits.max_time
         # The best point by the objective is mostly one that the map has not seen yet. Keep a call for it.
         self._allowed_calls = max(limits.max_calls - self.has_objective, 1)
@@ -91,11 +88,19 @@ class Watch(Functions):
         """Whether no map call is left."""
         return self.map_calls >= self._limits.max_calls
 
+    @property
+    def opened_uphill(self) -> bool:
+        """Whether the second plain step raised the objective. The first may, from an unnormalised start."""
+        values = self.opening_values
+        return len(values) == 2 and values[1] > values[0] + 1e-11 * (1 + abs(values[0]))
+
     def plain(self, x: Vector) -> Vector:
         self._check_limits()
         image = self._see(x, super().plain(x), is_trial=False)
-        if self.map_calls == 1 and self.has_objective:
-            self._first_image, self.first_value = image, super().objective(image)
+        if self.map_calls <= 2 and self.has_objective and (self.map_calls == 1 or x is self._opening_image):
+            self.last_value = super().objective(image)
+            self.opening_values.append(self.last_value)
+            self._opening_image = image
         return image
 
     def trial(self, x: Vector) -> Vector:
@@ -115,8 +120,8 @@ class Watch(Functions):
         return math.sqrt(step.dot(step))
 
     def objective(self, x: Vector) -> float:
-        if x is self._first_image and self.first_value is not None:
-            return self.first_value
+        if x is self._opening_image:
+            return self.opening_values[-1]
         return super().objective(x)
 
     def trial_objective(self, x: Vector) -> float:
@@ -181,11 +186,11 @@ class Watch(Functions):
 
     def _is_false_summit(self, x: Vector) -> bool:
         """Return whether an extrapolation has jumped to a fixed point with a worse objective."""
-        first, last = self.first_value, self.first_value if self.last_value is None else self.last_value
-        if first is None or last is None or is_above(last, first) or self._refusals == _REFUSALS:
+        last = self.last_value
+        if last is None or self.opened_uphill or self._refusals == _REFUSALS:
             return False
         value = super().trial_objective(x)
-        if is_above(value, last):
+        if value > last + 1e-6 * (1 + abs(last)):
             self._refusals += 1
             return True
         self.converged_value = value
