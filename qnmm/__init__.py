@@ -31,17 +31,19 @@ from qnmm.compat.turboem.controls import RunControl
 from qnmm.core import foreign as _foreign
 from qnmm.core.errors import AccelerationError, ConvergenceWarning
 from qnmm.core.status import Status
+from qnmm.core.version import VERSION as _VERSION
 from qnmm.schemes.decme import DecmeSettings
 from qnmm.schemes.pem import PemSettings
 from qnmm.schemes.squarem import SquaremSettings
 from qnmm.schemes.zal import ZalSettings
+from qnmm.solve import SolveResult, solve
 
 if TYPE_CHECKING:
     from qnmm import problems, r
     from qnmm.r import CrosscheckReport, crosscheck
     from qnmm.rrandom import RRandom
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 
 BQN = bqn
 LBQN = lbqn
@@ -65,6 +67,7 @@ __all__ = [
     "PemSettings",
     "RRandom",
     "RunControl",
+    "SolveResult",
     "SquaremControl",
     "SquaremResult",
     "SquaremSettings",
@@ -88,6 +91,7 @@ __all__ = [
     "plot",
     "problems",
     "r",
+    "solve",
     "squarem",
     "stderror",
     "summary",
@@ -113,4 +117,5 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
+# The bridge loads when the first rpy2 function arrives.
 _foreign.ADAPTERS["rpy2"] = lambda function: __getattr__("r").function(function)

@@ -10,20 +10,15 @@ from typing import Any
 import qnmm
 from qnmm.core.display import text_table
 from qnmm.problems import CATALOGUE, Problem
+from qnmm.problems._paper import paper_controls
 
 HEADER = ("method", "objective", "R's count", "map calls", "objective calls", "ms", "status")
 FOOTNOTE = "R's count is the fpevals or fpeval that R reports; it leaves some map calls out."
 
-# The paper's controls for BQN with one secant, BQN with two, and L-BQN, by family of problems.
-_PAPER_CONTROLS: dict[str, tuple[dict[str, float], ...]] = {
-    "cold": ({"step.max": 1e6}, {"step.max": 1e4}, {"objfn.inc": 1e-3}),
-    "t": ({"objfn.inc": 100}, {"objfn.inc": 0.1}, {}),
-}
-
 
 def methods(problem: Problem) -> dict[str, Callable[[], Any]]:
     """Return each method's run on `problem`, by label."""
-    one, two, limited = _PAPER_CONTROLS.get(problem.name.partition("-")[0], ({}, {}, {}))
+    one, two, limited = paper_controls(problem)
     model = problem.start, problem.fixptfn, problem.objfn
     stop = {"tol": problem.tol, "maxiter": 50_000}
     secants = min(2, problem.start.size)
@@ -35,7 +30,7 @@ def methods(problem: Problem) -> dict[str, Callable[[], Any]]:
     runs: dict[str, Callable[[], Any]] = {
         "plain MM": turbo("em", maxiter=1e6),
         "BQN, q=1": partial(qnmm.bqn, *model, control=stop | one),
-        "BQN, q=2": partial(qnmm.bqn, *model, control=stop | two | {"qn": 2}),
+        "BQN, q=2": partial(qnmm.bqn, *model, control=stop | two),
         "L-BQN": partial(qnmm.lbqn, *model, control=stop | limited),
         **{f"SQUAREM {version}": turbo("squarem", version=version) for version in (1, 2, 3)},
         f"ZAL, q={secants}": turbo("qn", qn=secants),

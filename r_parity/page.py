@@ -16,6 +16,13 @@ PAGE = pathlib.Path(__file__).parents[1] / "docs" / "parity.md"
 GENERATED = re.compile(r"(?<=<!-- generated -->\n).*(?=<!-- end -->)", re.DOTALL)
 
 
+def fill(page, text):
+    """Put `text` between the page's markers."""
+    page.write_text(
+        GENERATED.sub(lambda _: f"\n{text}\n\n", page.read_text(encoding="utf-8")), encoding="utf-8"
+    )
+
+
 def table(source, chosen=cases.CASES):
     """Compare every case, raising on any mismatch, and return the counts as Markdown."""
     groups = collections.defaultdict(list)
@@ -50,10 +57,8 @@ def main():
     versions = ", ".join(
         f"{name} {version}" for name, version in (original.versions(ALL_PACKAGES) | python).items()
     )
-    text = (
-        f"\n{table(live)}\n\nCompared {live.describe()}. Versions, on {platform.machine()}: {versions}.\n\n"
-    )
-    PAGE.write_text(GENERATED.sub(lambda _: text, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+    text = f"{table(live)}\n\nCompared {live.describe()}. Versions, on {platform.machine()}: {versions}."
+    fill(PAGE, text)
     print(text)
 
 

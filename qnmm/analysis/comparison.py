@@ -86,16 +86,13 @@ def turboem(
 
     finished = dict(as_completed(attempt, [(layout, model, plan) for plan in plans], parallel))
     outcomes = [finished[i] for i in range(len(plans))]
-    nowhere = np.full(layout.size, np.nan)
 
     def traces(name: str) -> list[Any] | None:
         kept = any(getattr(plan.run, f"keep_{name}") for plan in plans)
         return [outcome.field(f"trace_{name}") for outcome in outcomes] if kept else None
 
     return TurboResult(
-        **tabulate(outcomes, (len(plans),), model, plans, run),
-        _rows=np.array([outcome.field("par", nowhere) for outcome in outcomes]),
-        _form=layout.restore(layout.start),
+        **tabulate(outcomes, (len(plans),), layout, model, plans, run),
         runtime=np.array([outcome.field("runtime", [np.nan] * 3) for outcome in outcomes]),
         trace_objfval=traces("objfval"),
         trace_paramval=traces("paramval"),

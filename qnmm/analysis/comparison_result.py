@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -13,7 +12,6 @@ import numpy as np
 from qnmm.analysis import derivatives, trace_plot
 from qnmm.analysis.outcomes import OutcomeTable
 from qnmm.analysis.selection import Names, Which, number_repeats, select
-from qnmm.compat.run import objective_at
 from qnmm.compat.turboem.accelerate import ObjectiveTrace
 from qnmm.core.display import html_table, text_table
 from qnmm.core.errors import SingularMatrixError
@@ -65,13 +63,10 @@ class TurboResult(OutcomeTable):
         *("method", "trace.objfval", "trace.paramval", "control.method", "control.run"),
         *("fixptfn", "objfn", "pconstr", "project"),
     )
-    _extras = (*OutcomeTable._extras, "fun")
 
     runtime: Matrix
     trace_objfval: list[ObjectiveTrace | None] | None
     trace_paramval: list[Matrix | None] | None
-    _rows: Matrix
-    _form: Any  # The start as the functions saw it, which gives the shape and the labels.
 
     @property
     def pars(self) -> Any:
@@ -79,19 +74,9 @@ class TurboResult(OutcomeTable):
 
         ``pars()`` is a vector for one method, and otherwise a DataFrame of those that did not fail.
         """
-        rows = self._rows.view(_CallableRows)
+        rows = self._last_iterates.view(_CallableRows)
         rows.table = self._parameter_table
         return rows
-
-    @functools.cached_property
-    def fun(self) -> Vector | None:
-        """The objective at each row of `pars`, or None. It is computed when first read, and not counted."""
-        if self.objfn is None:
-            return None
-        values, layout = np.full(len(self.method), np.nan), Layout(self._form)
-        for i in np.flatnonzero(~self.fail):
-            values[i] = objective_at(self.objfn, layout, self._rows[i])
-        return values
 
     def error(self) -> list[str]:
         """Return a line for each method that failed, saying why."""
@@ -200,10 +185,7 @@ class TurboResult(OutcomeTable):
         return pd.DataFrame(columns, index=number_repeats(self.method))
 
     def _field(self, r_name: str) -> Any:
-        return self._rows if r_name == "pars" else super()._field(r_name)
-
-    def _attributes_to_store(self) -> dict[str, Any]:
-        return super()._attributes_to_store() | {"fun": self.fun}
+        return self._last_iterates if r_name == "pars" else super()._field(r_name)
 
     def _chosen(self, which_methods: Which, method_names: Names) -> Iterator[tuple[int, str]]:
         positions, names = select(number_repeats(self.method), which_methods, method_names)
@@ -211,8 +193,8 @@ class TurboResult(OutcomeTable):
 
     def _parameter_table(self) -> Any:
         if len(self.method) == 1:
-            return Layout(self._form).restore(self._rows[0])
-        return self._frame({name: self._rows[i] for i, name in self._chosen(None, None)})
+            return Layout(self._form).restore(self._last_iterates[0])
+        return self._frame({name: self._last_iterates[i] for i, name in self._chosen(None, None)})
 
     def _frame(self, rows: dict[str, Vector]) -> pd.DataFrame:
         import pandas as pd
@@ -234,7 +216,7 @@ class TurboResult(OutcomeTable):
             raise ValueError("the run had no objective to differentiate; pass objfn")
         bound, layout = bind(adapt(objfn, "objfn"), (), kwargs), Layout(self._form)
         return {
-            name: derivative(lambda x: read_number(bound(layout.argument(x))), self._rows[i])
+            name: derivative(lambda x: read_number(bound(layout.argument(x))), self._last_iterates[i])
             for i, name in self._chosen(which_methods, method_names)
         }
 

@@ -1,6 +1,6 @@
 """Running several methods so that one failure spares the rest, here or on joblib's workers."""
 
-import dataclasses
+import functools
 import numbers
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from qnmm.compat.run import objective_at
 from qnmm.compat.turboem.accelerate import AccelerateResult, TurboRun
 from qnmm.compat.turboem.controls import Plan, RunControl
 from qnmm.core.controls import Controls
@@ -36,7 +37,7 @@ class Outcome:
         return missing if self.result is None else getattr(self.result, name)
 
 
-def attempt(layout: Layout, model: Model, plan: Plan) -> Outcome:
+def attempt(layout: Layout, model: Model, plan: Plan, *, keep_traces: bool = True) -> Outcome:
     """Run one method."""
     try:
         result = TurboRun(layout, model, plan).execute()
@@ -45,7 +46,9 @@ def attempt(layout: Layout, model: Model, plan: Plan) -> Outcome:
         calls = (0, 0) if partial is None else (partial.map_calls, partial.objective_calls)
         return Outcome(None, str(error), *calls)
     # Without the lazy objective, the result travels from a worker with no further call to the user's code.
-    result = dataclasses.replace(result, par=layout.read(result.par, "par"), _fun=None)
+    result.par, result._fun = layout.read(result.par, "par"), None
+    if not keep_traces:
+        result.trace_objfval = result.trace_paramval = None
     return Outcome(result, None, result.map_calls, result.objective_calls)
 
 
@@ -69,7 +72,7 @@ class OutcomeTable(RList):
         What really happened, failed runs included.
     """
 
-    _extras: ClassVar[tuple[str, ...]] = ("map_calls", "objective_calls", "status", "arithmetic")
+    _extras: ClassVar[tuple[str, ...]] = ("map_calls", "objective_calls", "status", "fun", "arithmetic")
 
     method: list[str]
     fail: NDArray[np.bool_]
@@ -89,6 +92,21 @@ class OutcomeTable(RList):
     objective_calls: NDArray[np.int_]
     status: NDArray[Any]
     arithmetic: NDArray[Any]
+    _last_iterates: NDArray[np.float64]  # One more axis than the arrays above.
+    _form: Any  # A start as the functions saw it, which gives the shape and the labels.
+
+    @functools.cached_property
+    def fun(self) -> NDArray[np.float64] | None:
+        """The objective at each last iterate, or None. It is computed when first read, and not counted."""
+        if self.objfn is None:
+            return None
+        values, layout = np.full(self.fail.shape, np.nan), Layout(self._form)
+        for run in map(tuple, np.argwhere(~self.fail)):
+            values[run] = objective_at(self.objfn, layout, self._last_iterates[run])
+        return values
+
+    def _attributes_to_store(self) -> dict[str, Any]:
+        return super()._attributes_to_store() | {"fun": self.fun}
 
     def _flat_columns(self, elapsed: NDArray[np.float64]) -> dict[str, Any]:
         names = (
@@ -109,10 +127,15 @@ class OutcomeTable(RList):
 
 
 def tabulate(
-    outcomes: Sequence[Outcome], shape: tuple[int, ...], model: Model, plans: Sequence[Plan], run: RunControl
+    outcomes: Sequence[Outcome],
+    shape: tuple[int, ...],
+    layout: Layout,
+    model: Model,
+    plans: Sequence[Plan],
+    run: RunControl,
 ) -> dict[str, Any]:
     """Return the fields of an `OutcomeTable` whose arrays have this shape."""
-    names = ("value_objfn", "itr", "fpeval", "objfeval")
+    names, nowhere = ("value_objfn", "itr", "fpeval", "objfeval"), np.full(layout.size, np.nan)
     arrays = {
         **{name: np.array([outcome.field(name, np.nan) for outcome in outcomes]) for name in names},
         "fail": np.array([outcome.result is None for outcome in outcomes], dtype=bool),
@@ -129,6 +152,10 @@ def tabulate(
         "method": [plan.method for plan in plans],
         "control_method": [plan.settings for plan in plans],
         "control_run": run,
+        "_last_iterates": np.reshape(
+            [outcome.field("par", nowhere) for outcome in outcomes], (*shape, layout.size)
+        ),
+        "_form": layout.restore(layout.start),
     }
 
 

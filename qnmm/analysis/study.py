@@ -1,6 +1,5 @@
 """`turbo_sim`: several methods from many starts."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -74,7 +73,7 @@ def turbo_sim(
     >>> study.fail.shape, bool(study.convergence.all())
     ((2, 2), True)
     """
-    layouts = _layouts(parmat)
+    layouts = start_layouts(parmat)
     model = Model.of(fixptfn, objfn, (), kwargs, boundary=boundary, pconstr=pconstr, project=project)
     run = RunControl.parse(control_run, "control_run")
     plans = plan_methods(method, control_method, run)
@@ -85,17 +84,17 @@ def turbo_sim(
     def study() -> TurboSimResult:
         starts = sorted(finished)
         outcomes = [outcome for start in starts for outcome in finished[start]]
-        shape, nowhere = (len(starts), len(plans)), np.full(layouts[0].size, np.nan)
-        pars = np.array([outcome.field("par", nowhere) for outcome in outcomes]) if keep_pars else None
+        shape = len(starts), len(plans)
+        table = tabulate(outcomes, shape, layouts[0], model, plans, run)
         return TurboSimResult(
-            **tabulate(outcomes, shape, model, plans, run),
+            **table,
             runtime=np.reshape([outcome.field("runtime", [np.nan])[-1] for outcome in outcomes], shape),
-            pars=None if pars is None else pars.reshape(*shape, nowhere.size).transpose(1, 2, 0),
+            pars=table["_last_iterates"].transpose(1, 2, 0).copy() if keep_pars else None,
             starts=np.array(starts, dtype=int),
             method_names=names,
         )
 
-    tasks = [(layout, model, plans, keep_pars) for layout in layouts]
+    tasks = [(layout, model, plans) for layout in layouts]
     try:
         with progress_bar(len(tasks), "start", only_if_watched=True) as bar:
             for start, outcomes in as_completed(_from_one_start, tasks, parallel):
@@ -111,23 +110,17 @@ def turbo_sim(
     return study()
 
 
-def _layouts(parmat: Any) -> list[Layout]:
+def start_layouts(parmat: Any) -> list[Layout]:
+    """Return a layout for each row of `parmat`."""
     starts = finite_array(parmat, "parmat")
     if starts.ndim != 2:
-        raise ValueError(f"parmat must be a matrix with a start per row, not of shape {starts.shape}")
+        raise ValueError(f"parmat must be a matrix with one start per row, not of shape {starts.shape}")
     return [
         Layout(row)
         for row in ((row for _, row in parmat.iterrows()) if hasattr(parmat, "iterrows") else starts)
     ]
 
 
-def _from_one_start(layout: Layout, model: Model, plans: Sequence[Plan], keep_pars: bool) -> list[Outcome]:
+def _from_one_start(layout: Layout, model: Model, plans: Sequence[Plan]) -> list[Outcome]:
     # A study has no use for traces, and many starts' worth of them would fill the memory.
-    unwanted: dict[str, Any] = dict.fromkeys(
-        ("trace_objfval", "trace_paramval", *(() if keep_pars else ("par",)))
-    )
-    outcomes = (attempt(layout, model, plan) for plan in plans)
-    return [
-        o if o.result is None else dataclasses.replace(o, result=dataclasses.replace(o.result, **unwanted))
-        for o in outcomes
-    ]
+    return [attempt(layout, model, plan, keep_traces=False) for plan in plans]

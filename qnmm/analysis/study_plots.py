@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qnmm.core.plotting import PALETTE, axes_or_new, line_style, literal, pyplot
+from qnmm.core.plotting import PALETTE, axes_or_new, label_log_axis, line_style, literal, pyplot
 from qnmm.core.types import Matrix, Vector
 
 if TYPE_CHECKING:
@@ -54,6 +54,7 @@ def boxplot(costs: Costs, log: bool, ax: Axes | None) -> Axes:
     ax.set(ylim=(len(labels) + 0.5, 0.5), xlabel=costs.label, ylabel="method (starts solved)")
     if log:
         ax.set_xscale("log")
+        label_log_axis(ax.xaxis)
     return ax
 
 
@@ -83,6 +84,8 @@ def dataprof(
     ax.legend(lines, map(literal, costs.names), frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     ax.set(xscale="log" if lower > 0 else "linear", xlim=(lower, upper), ylim=(-0.02, 1.02))
     ax.set(xlabel=costs.label, ylabel="share of starts solved")
+    if lower > 0:
+        label_log_axis(ax.xaxis)
     return ax
 
 
@@ -131,6 +134,6 @@ def _scatter(ax: Axes, x: Vector, y: Vector) -> None:
     ax.axline((0, 0), slope=1, color="grey", linestyle=":", linewidth=1)
     ax.set(xlim=(0, 1.05 * x.max()), ylim=(0, 1.05 * y.max()))
     ax.set_title(f"ratio {slope:.3g}", fontsize="small", loc="right", pad=3)
-    ax.locator_params(nbins=3)
+    ax.locator_params(nbins=4)
     ax.tick_params(labelsize="small")
     ax.spines[["top", "right"]].set_visible(False)

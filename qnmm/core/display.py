@@ -38,12 +38,16 @@ def format_field(value: Any) -> str:
     return "[1] " + " ".join(map(format_value, shown))
 
 
-def text_table(header: Sequence[Any], rows: Iterable[Sequence[Any]], *, left: Sequence[int] = (0,)) -> str:
+def text_table(
+    header: Sequence[Any], rows: Iterable[Sequence[Any]], *, left: Sequence[int] = (0,), gap: int = 1
+) -> str:
     """Return aligned columns. Those numbered in `left` are flush left, the rest flush right."""
     cells = [[format_value(value) for value in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = (
-        " ".join(cell.ljust(widths[i]) if i in left else cell.rjust(widths[i]) for i, cell in enumerate(row))
+        (" " * gap).join(
+            cell.ljust(widths[i]) if i in left else cell.rjust(widths[i]) for i, cell in enumerate(row)
+        )
         for row in cells
     )
     return "\n".join(line.rstrip() for line in lines)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # Okabe and Ito's colour-blind-safe palette, with its faint yellow last.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#F0E442")
@@ -40,3 +41,16 @@ def line_style(index: int) -> dict[str, Any]:
 def literal(label: object) -> str:
     """Return a user's label so that matplotlib does not read it as mathematics."""
     return str(label).replace("$", r"\$")
+
+
+def label_log_axis(axis: Axis) -> None:
+    """Label a narrow log axis at 1, 2 and 5, where matplotlib's own labels are too few or collide."""
+    from matplotlib import ticker
+
+    lower, upper = sorted(axis.get_view_interval())
+    if upper < 300 * lower:
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5)) if upper > 5 * lower else ticker.MaxNLocator(5)
+        )
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(ticker.NullFormatter())

@@ -10,7 +10,7 @@ from qnmm.core.types import Matrix, Vector
 from qnmm.linalg import blas, householder, r_order
 from qnmm.linalg.growing_svd import GrowingSVD, RepeatedSVD, UpdatedSVD
 from qnmm.linalg.inverse_jacobian import DenseInverseJacobian, InverseJacobian, LowRankInverseJacobian
-from qnmm.linalg.pair_memory import BlockedPairMemory, OrderedPairMemory, PairMemory
+from qnmm.linalg.pair_memory import BlockedPairMemory, PairMemory, r_order_memory
 from qnmm.linalg.secant_window import CachedSecantWindow, OrderedSecantWindow, SecantWindow
 
 __all__ = ["BLAS", "R_ORDER", "Arithmetic", "choose_arithmetic"]
@@ -48,7 +48,7 @@ R_ORDER = Arithmetic(
     weighted_sum=r_order.weighted_sum,
     lstsq=householder.lstsq,
     inverse_jacobian=DenseInverseJacobian,
-    pair_memory=OrderedPairMemory,
+    pair_memory=r_order_memory,
     secant_window=OrderedSecantWindow,
     growing_svd=RepeatedSVD,
 )

@@ -6,59 +6,119 @@ from typing import Protocol
 import numpy as np
 
 from qnmm.core.types import Vector
-from qnmm.linalg import r_order
+from qnmm.linalg import blas, r_order
+
+# Room for this many pairs is taken at once; a larger capacity is grown into as it is needed.
+_FIRST_BLOCK = 64
 
 
 class PairMemory(Protocol):
-    """At most `capacity` secant pairs."""
+    """At most `capacity` secant pairs, where `capacity` is at least 1."""
 
-    def push(self, u: Vector, v: Vector, vv: float) -> None:
-        """Keep a pair, with v·v, and forget the oldest if full. The vectors must not change afterwards."""
+    def update_and_apply(self, u: Vector, v: Vector, vv: float, scale: float) -> Vector:
+        """Keep the pair, forgetting the oldest if full, and return Hu as a new array.
 
-    def apply(self, u: Vector, scale: float) -> Vector:
-        """Return Hu as a new array, where H is `scale`·I updated by each pair, oldest first."""
+        H is `scale`·I updated by each pair in turn. From z = u and the newest pair first, the recursion is
+        αᵢ = (vᵢ·z)/(vᵢ·vᵢ) and z ← z − αᵢvᵢ; then Hu = scale·z + Σ αᵢuᵢ.
+        """
+
+
+def r_order_memory(size: int, capacity: int) -> PairMemory:
+    """Return the quicker of the two memories that round as R does."""
+    return ShortPairMemory(capacity) if size <= 6 else OrderedPairMemory(size, capacity)
+
+
+class ShortPairMemory:
+    """The recursion on Python floats."""
+
+    def __init__(self, capacity: int) -> None:
+        self._newest_first: deque[tuple[list[float], list[float], float]] = deque(maxlen=capacity)
+
+    def update_and_apply(self, u: Vector, v: Vector, vv: float, scale: float) -> Vector:
+        z: list[float] = u.tolist()
+        self._newest_first.appendleft((z.copy(), v.tolist(), float(1 / vv)))
+        coordinates, terms, scale = range(len(z)), [], float(scale)
+        for u_i, v_i, reciprocal in self._newest_first:
+            product = 0.0
+            for j in coordinates:
+                product += v_i[j] * z[j]
+            alpha = reciprocal * product
+            for j in coordinates:
+                z[j] -= alpha * v_i[j]
+            terms.append((alpha, u_i))
+        for j in coordinates:
+            total = scale * z[j]
+            for alpha, u_i in terms:
+                total += alpha * u_i[j]
+            z[j] = total
+        return np.array(z)
 
 
 class OrderedPairMemory:
-    """The two loops of the recursion, as R runs them."""
+    """The recursion with four NumPy calls a pair, none of which allocates."""
 
     def __init__(self, size: int, capacity: int) -> None:
+        # Each pair is held as one vector (v, u), so that one product gives both αv and αu.
         self._newest_first: deque[tuple[Vector, Vector, float]] = deque(maxlen=capacity)
+        self._scratch = np.empty((3, size))
+        self._reserve(min(capacity, _FIRST_BLOCK))
 
-    def push(self, u: Vector, v: Vector, vv: float) -> None:
-        self._newest_first.appendleft((u, v, 1 / vv))
+    def _reserve(self, pairs: int) -> None:
+        size = self._scratch.shape[1]
+        scaled = np.empty((pairs + 1, 2 * size))
+        self._scaled_pairs = [(row, row[:size]) for row in scaled[1:]]
+        self._terms = scaled[:, size:]
 
-    def apply(self, u: Vector, scale: float) -> Vector:
-        z, terms = u, []
-        for u_i, v_i, reciprocal in self._newest_first:
-            alpha = reciprocal * r_order.dot(v_i, z)
-            z = z - alpha * v_i
-            terms.append(alpha * u_i)
-        r = scale * z
-        for term in terms:
-            r += term
-        return r
+    def update_and_apply(self, u: Vector, v: Vector, vv: float, scale: float) -> Vector:
+        pairs = self._newest_first
+        pairs.appendleft((v, np.concatenate((v, u)), float(1 / vv)))
+        if len(pairs) > len(self._scaled_pairs):
+            self._reserve(2 * len(pairs))
+        multiply, subtract, accumulate = np.multiply, np.subtract, np.add.accumulate
+        products, sums, remainder = self._scratch
+        alpha, z = np.empty(()), u  # NumPy takes an array of one number sooner than a float.
+        for (v_i, pair, reciprocal), (scaled, scaled_v) in zip(pairs, self._scaled_pairs, strict=False):
+            alpha[()] = reciprocal * (accumulate(multiply(v_i, z, products), 0, None, sums).item(-1) + 0.0)
+            multiply(alpha, pair, scaled)
+            z = subtract(z, scaled_v, remainder)
+        multiply(scale, z, self._terms[0])
+        return r_order.sum_rows(self._terms[: len(pairs) + 1])
 
 
 class BlockedPairMemory:
     """The pairs in one preallocated ring, and the recursion on their small Gram matrix.
 
-    The loop's αᵢ solve a triangular system in VᵀV and Vᵀu, after which Hu = scale·(u − Vα) + Uα.
+    The αᵢ solve a triangular system in VᵀV and Vᵀu, after which Hu = scale·(u − Vα) + Uα. A step reads V twice
+    and U once.
     """
-
-    # Room for this many pairs is taken at once; a larger capacity is grown into as it is needed.
-    _FIRST_BLOCK = 32
 
     def __init__(self, size: int, capacity: int) -> None:
         self._capacity = capacity
-        slots = min(capacity, self._FIRST_BLOCK)
+        slots = min(capacity, _FIRST_BLOCK)
         self._pairs = np.empty((slots, 2, size))
         self._gram = np.empty((slots, slots))
         self._newest_first: deque[int] = deque()
 
-    def push(self, u: Vector, v: Vector, vv: float) -> None:
-        if not self._capacity:
-            return
+    def update_and_apply(self, u: Vector, v: Vector, vv: float, scale: float) -> Vector:
+        newest = self._take_slot()
+        held = len(self._newest_first)
+        pairs, gram = self._pairs[:held], self._gram[:held, :held]
+        with_u, with_v = np.zeros((2, held))
+        for piece in blas.pieces(len(u)):
+            pairs[newest, 0, piece], pairs[newest, 1, piece] = u[piece], v[piece]
+            V = pairs[:, 1, piece]
+            with_u += V @ u[piece]
+            with_v += V @ v[piece]
+        gram[newest] = gram[:, newest] = with_v
+
+        alpha = np.zeros(held)
+        for i in self._newest_first:
+            alpha[i] = (with_u[i] - gram[i].dot(alpha)) / gram[i, i]
+        weights = np.outer(alpha, (1.0, -scale))
+        weights[newest, 0] += scale
+        return blas.combine(weights.ravel(), pairs.reshape(2 * held, -1))
+
+    def _take_slot(self) -> int:
         order = self._newest_first
         slot = order.pop() if len(order) == self._capacity else len(order)
         if slot == len(self._pairs):
@@ -66,19 +126,4 @@ class BlockedPairMemory:
             self._pairs = np.pad(self._pairs, ((0, more), (0, 0), (0, 0)))
             self._gram = np.pad(self._gram, (0, more))
         order.appendleft(slot)
-        self._pairs[slot, 0], self._pairs[slot, 1] = u, v
-        held = len(order)
-        self._gram[slot, :held] = self._gram[:held, slot] = self._pairs[:held, 1] @ v
-
-    def apply(self, u: Vector, scale: float) -> Vector:
-        held = len(self._newest_first)
-        if not held:
-            return scale * u
-        pairs, gram = self._pairs[:held], self._gram[:held, :held]
-        projections = pairs[:, 1] @ u
-        alpha = np.zeros(held)
-        for i in self._newest_first:
-            alpha[i] = (projections[i] - gram[i].dot(alpha)) / gram[i, i]
-        r: Vector = np.outer(alpha, (1.0, -scale)).ravel().dot(pairs.reshape(2 * held, -1))
-        r += scale * u
-        return r
+        return slot

@@ -61,7 +61,7 @@ def gram(rows: Matrix) -> Matrix:
 
 
 def sum_rows(terms: Matrix) -> Vector:
-    """Return the sum of the rows of a C-ordered array."""
+    """Return the sum of the rows of an array whose rows are contiguous."""
     # Across rows NumPy adds in order, but it takes a single column for one vector and adds that pairwise.
     total: Vector = _reduce(terms, 0, initial=0.0) if terms.shape[-1] > 1 else _accumulate(terms)[-1] + 0.0
     return total

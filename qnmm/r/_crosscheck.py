@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-import qnmm
 from qnmm.core.controls import POSITIVE, whole
+from qnmm.core.version import VERSION
 from qnmm.r._convert import from_r
 from qnmm.r._examination import examine
 from qnmm.r._findings import write_report
@@ -105,5 +105,5 @@ def crosscheck(
         sides = Sides.of(request.layout, request.model, load_originals(given, r_source, r_encoding), *data)
         sides.check_at(request.layout.start)
         exams = [examine(job, sides, reruns, rtol) for job in request.jobs]
-        versions = from_r(r.helper("versions", r.text(mirror.package))) | {"qnmm": qnmm.__version__}
+        versions = from_r(r.helper("versions", r.text(mirror.package))) | {"qnmm": VERSION}
     return write_report(mirror.name, exams, sides, versions)

@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 
-import qnmm
-from qnmm.compat.daarem import DaaremControl
-from qnmm.compat.quasi_newton_mm import BQNControl, LBQNControl
-from qnmm.compat.squarem import FpiterControl, SquaremControl
+from qnmm.analysis.comparison import turboem
+from qnmm.analysis.selection import rename
+from qnmm.analysis.study import start_layouts, turbo_sim
+from qnmm.compat.daarem import DaaremControl, daarem
+from qnmm.compat.quasi_newton_mm import BQNControl, LBQNControl, bqn, lbqn
+from qnmm.compat.squarem import FpiterControl, SquaremControl, fpiter, squarem
+from qnmm.compat.turboem.accelerate import accelerate
 from qnmm.compat.turboem.controls import (
     R_METHODS,
     Plan,
@@ -24,7 +27,6 @@ from qnmm.compat.turboem.controls import (
 )
 from qnmm.core.controls import Controls
 from qnmm.core.errors import AccelerationError, ReturnValueError, did_you_mean
-from qnmm.core.foreign import adapt
 from qnmm.core.functions import Model
 from qnmm.core.layout import Layout
 from qnmm.core.types import Vector
@@ -42,24 +44,19 @@ class Mirror:
 
     package: str
     name: str
-    python_name: str
+    function: Callable[..., Any]
     controls: type[Controls] | None = None
-
-    @property
-    def function(self) -> Callable[..., Any]:
-        function: Callable[..., Any] = getattr(qnmm, self.python_name)
-        return function
 
 
 MIRRORS = (
-    Mirror("quasiNewtonMM", "BQN", "bqn", BQNControl),
-    Mirror("quasiNewtonMM", "LBQN", "lbqn", LBQNControl),
-    Mirror("SQUAREM", "squarem", "squarem", SquaremControl),
-    Mirror("SQUAREM", "fpiter", "fpiter", FpiterControl),
-    Mirror("daarem", "daarem", "daarem", DaaremControl),
-    Mirror("turboEM", "turboem", "turboem"),
-    Mirror("turboEM", "accelerate", "accelerate"),
-    Mirror("turboEM", "turboSim", "turbo_sim"),
+    Mirror("quasiNewtonMM", "BQN", bqn, BQNControl),
+    Mirror("quasiNewtonMM", "LBQN", lbqn, LBQNControl),
+    Mirror("SQUAREM", "squarem", squarem, SquaremControl),
+    Mirror("SQUAREM", "fpiter", fpiter, FpiterControl),
+    Mirror("daarem", "daarem", daarem, DaaremControl),
+    Mirror("turboEM", "turboem", turboem),
+    Mirror("turboEM", "accelerate", accelerate),
+    Mirror("turboEM", "turboSim", turbo_sim),
 )
 
 
@@ -67,7 +64,7 @@ def find_mirror(function: Any) -> Mirror:
     """Look up a function by its R name (perhaps with its package), its Python name, or itself."""
     name = function if isinstance(function, str) else getattr(function, "__name__", repr(function))
     for mirror in MIRRORS:
-        if name in (mirror.name, mirror.python_name, f"{mirror.package}::{mirror.name}"):
+        if name in (mirror.name, mirror.function.__name__, f"{mirror.package}::{mirror.name}"):
             return mirror
     names = [mirror.name for mirror in MIRRORS]
     raise ValueError(
@@ -151,7 +148,7 @@ class Request:
         model = Model.of(given["fixptfn"], given["objfn"], data[0], data[1], **constraints)
         if mirror.controls is not None:
             layout = Layout(given["par"])
-            control = _changed(mirror.controls.parse(given["control"], mirror.python_name))
+            control = _changed(mirror.controls.parse(given["control"], mirror.function.__name__))
             return cls(layout, model, *data, [Job(mirror, mirror.name, layout.start, control)])
 
         if mirror.name == "accelerate":
@@ -159,16 +156,12 @@ class Request:
         else:
             run = RunControl.parse(given["control_run"], "control_run")
             plans = plan_methods(given["method"], given["control_method"], run)
-        layouts = _rows(given["parmat"]) if "parmat" in given else [Layout(given["par"], flatten_matrix=True)]
-        names = [plan.method for plan in plans]
-        labels = [
-            f"{name}.{earlier}" if (earlier := names[:i].count(name)) else name
-            for i, name in enumerate(names)
-        ]
-        if given.get("method_names") is not None:
-            labels = [str(name) for name in np.atleast_1d(given["method_names"])]
-            if len(labels) != len(plans):
-                raise ValueError(f"method_names has {len(labels)} names for {len(plans)} methods")
+        layouts = (
+            start_layouts(given["parmat"])
+            if "parmat" in given
+            else [Layout(given["par"], flatten_matrix=True)]
+        )
+        labels = rename([plan.method for plan in plans], given.get("method_names"))
         jobs = []
         for row, layout in enumerate(layouts):
             for label, plan in zip(labels, plans, strict=True):
@@ -179,13 +172,6 @@ class Request:
                     else job
                 )
         return cls(layouts[0], model, *data, jobs)
-
-
-def _rows(parmat: Any) -> list[Layout]:
-    if np.ndim(parmat) != 2 or not len(parmat):
-        raise ValueError(f"parmat must have one start per row, not the shape {np.shape(parmat)}")
-    rows = (row for _, row in parmat.iterrows()) if hasattr(parmat, "iterrows") else parmat
-    return [Layout(row, f"parmat[{index}]") for index, row in enumerate(rows)]
 
 
 def _turbo_job(mirror: Mirror, label: str, start: Vector, plan: Plan) -> Job:
@@ -202,8 +188,7 @@ def _turbo_job(mirror: Mirror, label: str, start: Vector, plan: Plan) -> Job:
 def _changed(controls: Controls) -> dict[str, Any]:
     """Leaving the defaults out lets each language use its own, so that those are compared too."""
     defaults = type(controls)()
-    changed = {name: value for name, value in controls.items() if value != defaults[name]}
-    return {name: adapt(value) if callable(value) else value for name, value in changed.items()}
+    return {name: value for name, value in controls.items() if value != defaults[name]}
 
 
 def _control_to_r(name: str, value: Any) -> Any:

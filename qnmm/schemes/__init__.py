@@ -3,6 +3,7 @@
 from typing import Any
 
 from qnmm.core.controls import Controls
+from qnmm.schemes.auto import Auto
 from qnmm.schemes.base import Scheme
 from qnmm.schemes.bqn import BQN
 from qnmm.schemes.daarem import Daarem
@@ -23,6 +24,7 @@ METHODS: dict[str, type[Scheme[Any]]] = {
     "bqn": BQN,
     "lbqn": LBQN,
     "daarem": Daarem,
+    "auto": Auto,
 }
 
 

@@ -27,8 +27,11 @@ class LBQN(SecantScheme[LBQNSettings]):
     def propose(self, secant: Secant) -> Candidate:
         u, v = secant.u, secant.v
         vv = self.la.dot(v, v)
-        if not self._is_first:  # The authors' code never uses the first pair.
-            self.memory.push(u, v, vv)
+        scale = self.la.dot(u, v) / vv
+        # The authors' code never uses the first pair.
+        if self._is_first or not self.settings.m:
+            step = scale * u
+        else:
+            step = self.memory.update_and_apply(u, v, vv, scale)
         self._is_first = False
-        step = self.memory.apply(u, scale=self.la.dot(u, v) / vv)
         return self._safeguard(np.subtract(self.x, step, step), secant)

@@ -1,0 +1,3 @@
+"""The version, which setup.cfg reads from here."""
+
+VERSION = "0.1.0"
