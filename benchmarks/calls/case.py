@@ -17,6 +17,7 @@ class Case:
     """A map, its starts, and a `score` to minimise, by which the referee tells fixed points apart.
 
     Where a problem has no objective, the score measures the error and only the referee sees it.
+    Scores within `precision` of each other, relative to 1 + |score|, belong to the same optimum.
     """
 
     fixptfn: Callable[[Vector], Vector]
@@ -25,6 +26,7 @@ class Case:
     bounds: tuple[Vector | float, Vector | float] | None = None
     feasible: Callable[[Vector], bool] | None = None
     tol: float = 1e-7
+    precision: float = 1e-6
     tells_objective: bool = True
     tells_constraints: bool = True
 

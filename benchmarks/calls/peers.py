@@ -60,16 +60,21 @@ def auto(referee: Referee, start: Vector) -> object:
     )
 
 
-R_METHODS: dict[str, Method] = {
+# The R methods that make no line search, and so few objective calls.
+EXTRAPOLATORS: dict[str, Method] = {
     "DAAREM": _daarem,
     "SQUAREM": functools.partial(_minimiser, squarem),
     "turboEM squarem": functools.partial(_turboem, "squarem"),
     "ZAL": functools.partial(_turboem, "qn"),
-    "parabolic EM": functools.partial(_turboem, "pem"),
-    "DECME": functools.partial(_turboem, "decme"),
     "BQN": functools.partial(_quasi_newton, bqn),
     "L-BQN": functools.partial(_quasi_newton, lbqn),
     "plain": functools.partial(_turboem, "em"),
+}
+
+R_METHODS: dict[str, Method] = {
+    **EXTRAPOLATORS,
+    "parabolic EM": functools.partial(_turboem, "pem"),
+    "DECME": functools.partial(_turboem, "decme"),
 }
 
 PEERS: dict[str, Method] = {

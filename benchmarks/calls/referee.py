@@ -12,8 +12,6 @@ from benchmarks.calls.case import Case
 from qnmm.core.types import Vector
 
 BUDGET = 4000
-# Scores this close, relative to 1 + |best|, belong to the same optimum.
-SAME_SCORE = 1e-6
 
 
 class _Whistle(BaseException):
@@ -78,7 +76,7 @@ class Referee:
         return Run(self._map_calls, self._objective_calls, self._score)
 
 
-def is_solved(run: Run, rivals: Iterable[Run]) -> bool:
+def is_solved(run: Run, rivals: Iterable[Run], precision: float) -> bool:
     """Return whether `run` ended at the best score that it or any rival reached from the same start."""
     best = min([run.score, *(rival.score for rival in rivals)])
-    return math.isfinite(run.score) and run.score <= best + SAME_SCORE * (1 + abs(best))
+    return math.isfinite(run.score) and run.score <= best + precision * (1 + abs(best))

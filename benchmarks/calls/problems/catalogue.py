@@ -22,14 +22,19 @@ _DRAWS: dict[str, Callable[[Problem, Generator], Vector]] = {
     "poisson": lambda _, rng: rng.uniform((0.05, 0.1, 0.1), (0.95, 6, 6)),
     "t": _rescaled_t_start,
 }
+# These maps are so slow that the stopping rule leaves the objective this uncertain.
+_PRECISION = {"cold": 1e-4, "quadratic": 1e-3}
 
 
 def from_catalogue(name: str, rng: Generator) -> Case:
     """Use the published starts; where there is only one, draw the rest."""
-    problem = CATALOGUE[name]()
+    problem, family = CATALOGUE[name](), name.partition("-")[0]
     if problem.starts is None:
-        starts = draw_starts(lambda: _DRAWS[name.partition("-")[0]](problem, rng))
+        starts = draw_starts(lambda: _DRAWS[family](problem, rng))
         starts[0] = problem.start
     else:
         starts = problem.starts[:STARTS]
-    return Case(problem.fixptfn, problem.objfn, starts, problem.bounds, problem.pconstr, problem.tol)
+    precision = _PRECISION.get(family, Case.precision)
+    return Case(
+        problem.fixptfn, problem.objfn, starts, problem.bounds, problem.pconstr, problem.tol, precision
+    )
