@@ -110,8 +110,8 @@ class Anderson(Scheme[AutoSettings]):
 
     def step(self) -> None:
         """Move to the image of an extrapolated point, or failing that make a plain step."""
-        for _ in range(0 if self._wants_plain else REJECTIONS_BEFORE_PLAIN):
-            if self._extrapolate():
+        for _ in range(REJECTIONS_BEFORE_PLAIN):
+            if not self._wants_plain and self._extrapolate():
                 break
         else:
             self._plain_step()
@@ -157,11 +157,9 @@ class Anderson(Scheme[AutoSettings]):
     def _extrapolate(self) -> bool:
         """Try one extrapolation, adapt the horizon and the damping, and return whether it was accepted."""
         old, model = self._visit, self._model
-        if not model.count:
-            return False
         advice = model.advise(old.r, old.length, old.metric, self._horizon, self._damping)
         if advice is None:
-            model.clear()
+            self._wants_plain = True
             return False
         is_near_saddle = advice.horizon < self._horizon
         self._horizon = max(advice.horizon, SHORTEST_HORIZON)

@@ -12,6 +12,8 @@ from qnmm.core.types import Matrix, Vector
 AGEING = 2.5
 # The plain step on what the model leaves is stretched by this factor, since EM and MM steps fall short.
 RELAXATION = 1.4
+# Where the map shrank the last step by this factor, a plain step beats any model built on older ones.
+FAST_RATE = 0.25
 # Up to this many stored numbers, one matrix product is quicker than keeping inner products up to date.
 _FEW_NUMBERS = 4096
 
@@ -51,7 +53,7 @@ class SecantModel:
 
     def clear(self) -> None:
         """Forget every pair."""
-        self.count = self._oldest = self._pushes_in_metric = 0
+        self.count = self._oldest = self._newest = self._pushes_in_metric = 0
         self._metric: Vector | None = None
         self._outdated: list[int] = []
         self._gamma: Vector | None = None
@@ -70,6 +72,7 @@ class SecantModel:
         self._penalties *= AGEING
         self._penalties[slot] = 1.0
         self._outdated.append(slot)
+        self._newest = slot
         self._pushes_in_metric += 1
         self._gamma = None
 
@@ -91,15 +94,23 @@ class SecantModel:
     def advise(
         self, r: Vector, length: float, metric: Vector | None, horizon: float, damping: float
     ) -> Advice | None:
-        """Return where `horizon` plain steps lead from a point with residual `r` of that `length`, or None.
+        """Return where `horizon` plain steps lead from a point with a residual `r` of that `length`.
 
         The model's point x + Sᵀγ has the residual r + Yᵀγ. One implicit Euler step of length T along the
         plain iteration asks for Sᵀγ = T(r + Yᵀγ), which is solved on the span of S. As T grows, that becomes
         Anderson's type-I step. From there, the advice is to take a plain step on the model's residual.
+
+        None advises an ordinary plain step.
         """
         count = self.count
+        if not count:
+            return None
         rows = self._rows[: 2 * count]
         gram, along_r = self._inner_products(rows, r, metric)
+        newest = slice(2 * self._newest, 2 * self._newest + 2)
+        (s_s, s_y), (_, y_y) = gram[newest, newest].tolist()
+        if s_s + 2 * s_y + y_y < FAST_RATE**2 * s_s:
+            return None
         lengths = np.sqrt(gram.diagonal())
         # In units of each step's own length, the system is well scaled however far apart those are.
         units = 1 / lengths[::2]
@@ -118,6 +129,7 @@ class SecantModel:
         gamma *= units
         change = gamma.dot(2 * along_r[1::2] + gram[1::2, 1::2].dot(gamma))
         if not math.isfinite(change):
+            self.clear()
             return None
         self._gamma = gamma
         step = (gamma[:, None] * self._mixing).ravel().dot(rows)
