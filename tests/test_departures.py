@@ -48,8 +48,7 @@ def test_an_exception_in_a_trial_counts_as_nan():
         return math.log(-1) if undefined[-1] else cold.objfn(x)
 
     fits = [
-        qnmm.squarem(cold.start, cold.fixptfn, objfn, control={"step.max0": 1e6})
-        for objfn in (cold.objfn, raising)
+        qnmm.bqn(cold.start, cold.fixptfn, objfn, control={"step.min": 50}) for objfn in (cold.objfn, raising)
     ]
     assert any(undefined)
     assert np.array_equal(fits[0].par, fits[1].par)

@@ -1,4 +1,8 @@
-"""Products and norms on NumPy's BLAS: the fastest, with rounding that depends on the machine."""
+"""Products and norms on NumPy's BLAS: the fastest, with rounding that depends on the machine.
+
+Long vectors go to the BLAS in pieces. That keeps temporaries in the cache, and keeps the BLAS on one thread:
+these kernels wait on memory, so more threads gain little, and on a busy machine they stall for milliseconds.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,8 +13,7 @@ from qnmm.core.errors import SingularMatrixError
 from qnmm.core.types import Matrix, Vector
 from qnmm.linalg.scalars import less
 
-# Long vectors are worked through in pieces of this many entries, so that temporaries stay in the cache.
-PIECE = 16_384
+PIECE = 8192
 
 
 def pieces(size: int) -> Iterator[slice]:
@@ -20,13 +23,17 @@ def pieces(size: int) -> Iterator[slice]:
 
 def dot(a: Vector, b: Vector) -> float:
     """Return a·b."""
-    product: float = a.dot(b)
+    if len(a) <= PIECE:
+        product: float = a.dot(b)
+        return product
+    rest = len(a) % PIECE
+    product = np.vecdot(a[rest:].reshape(-1, PIECE), b[rest:].reshape(-1, PIECE)).sum() + a[:rest].dot(b[:rest])
     return product
 
 
 def norm(a: Vector) -> float:
     """Return sqrt(a·a)."""
-    return np.float64(math.sqrt(a.dot(a)))
+    return np.float64(math.sqrt(dot(a, a)))
 
 
 def is_shorter(step: Vector, tol: float) -> bool:
@@ -34,14 +41,29 @@ def is_shorter(step: Vector, tol: float) -> bool:
     return less(norm(step), tol, "the length of a step")
 
 
+def products(rows: Matrix, vector: Vector) -> Vector:
+    """Return the inner product of each row with `vector`."""
+    if len(vector) <= PIECE:
+        return rows @ vector
+    total: Vector = np.sum([rows[:, piece] @ vector[piece] for piece in pieces(len(vector))], axis=0)
+    return total
+
+
 def gram(rows: Matrix) -> Matrix:
     """Return the inner products of the rows with each other."""
-    return rows @ rows.T
+    return rows @ rows.T if rows.shape[1] <= PIECE else np.array([products(rows, row) for row in rows])
 
 
 def combine(weights: Vector, rows: Matrix) -> Vector:
     """Return Σ weightsᵢ·rowsᵢ."""
-    total: Vector = weights.dot(rows)
+    if len(rows) == 1:
+        total: Vector = weights[0] * rows[0]
+    elif rows.shape[1] <= PIECE:
+        total = weights.dot(rows)
+    else:
+        total = np.empty(rows.shape[1])
+        for piece in pieces(len(total)):
+            np.matmul(weights, rows[:, piece], total[piece])
     return total
 
 

@@ -59,8 +59,8 @@ class UpdatedSVD(GrowingSVD):
         basis, new = self._vectors[:k], self._vectors[k]
         new[:], self._triangle[:k, k] = column, 0.0
         for _ in range(2 if k else 0):  # One pass loses orthogonality on nearly dependent columns.
-            overlap = basis @ new
-            new -= overlap.dot(basis)
+            overlap = blas.products(basis, new)
+            new -= blas.combine(overlap, basis)
             self._triangle[:k, k] += overlap
         self._triangle[k, k] = length = blas.norm(new)
         if length > 0:
@@ -69,7 +69,7 @@ class UpdatedSVD(GrowingSVD):
 
     def decompose(self, target: Vector) -> tuple[Vector, Matrix, Vector]:
         k = self.count
-        return _svd(self._triangle[:k, :k], self._vectors[:k] @ target)
+        return _svd(self._triangle[:k, :k], blas.products(self._vectors[:k], target))
 
     def apply(self, weights: Vector) -> Vector:
         k = self.count

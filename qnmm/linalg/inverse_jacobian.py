@@ -71,14 +71,14 @@ class LowRankInverseJacobian:
     def apply(self, u: Vector) -> Vector:
         product = -u if self._dense is None else self._dense @ u
         for W, Z in self._terms():
-            product += Z.dot(u).dot(W)
+            product += blas.combine(blas.products(Z, u), W)
         return product
 
     def update(self, U: Matrix, V: Matrix, fresh: Sequence[int]) -> None:
         weights = np.array(inverse(blas.gram(V).tolist()))
         misses = [U[i] - self.apply(V[i]) for i in fresh]
         for i, miss in zip(fresh, misses, strict=True):
-            self._append(miss, weights[i].dot(V))
+            self._append(miss, blas.combine(weights[i], V))
 
     def _terms(self) -> list[tuple[Matrix, Matrix]]:
         used = range(self._rank, 0, -self._BLOCK)

@@ -88,8 +88,8 @@ class OrderedPairMemory:
 class BlockedPairMemory:
     """The pairs in one preallocated ring, and the recursion on their small Gram matrix.
 
-    The αᵢ solve a triangular system in VᵀV and Vᵀu, after which Hu = scale·(u − Vα) + Uα. A step reads V twice
-    and U once.
+    The αᵢ solve a triangular system in VᵀV and Vᵀu, after which Hu = scale·(u − Vα) + Uα. A step reads
+    V twice and U once.
     """
 
     def __init__(self, size: int, capacity: int) -> None:

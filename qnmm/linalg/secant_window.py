@@ -5,8 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from qnmm.core.types import Matrix, Vector
-from qnmm.linalg import r_order
-from qnmm.linalg.lu import LU, inverse
+from qnmm.linalg import blas, r_order
+from qnmm.linalg.lu import inverse
 
 
 class SecantWindow(Protocol):
@@ -45,7 +45,7 @@ class CachedSecantWindow:
 
     def __init__(self, U: Matrix, V: Matrix) -> None:
         self._U, self._V, self._gaps = U.copy(), V.copy(), U - V
-        self._system = self._U @ self._gaps.T
+        self._system = np.array([blas.products(self._gaps, u) for u in U])
         self._oldest = 0
 
     def push(self, u: Vector, v: Vector) -> None:
@@ -53,9 +53,8 @@ class CachedSecantWindow:
         self._oldest = (slot + 1) % len(self._U)
         self._U[slot], self._V[slot] = u, v
         gap = np.subtract(u, v, self._gaps[slot])
-        self._system[slot], self._system[:, slot] = self._gaps @ u, self._U @ gap
+        self._system[slot], self._system[:, slot] = blas.products(self._gaps, u), blas.products(self._U, gap)
 
     def correction(self, residual: Vector) -> Vector:
-        weights: list[float] = LU(self._system.tolist()).solve((self._U @ residual).tolist())
-        result: Vector = np.dot(weights, self._V)
-        return result
+        weights = np.dot(inverse(self._system.tolist()), blas.products(self._U, residual))
+        return blas.combine(weights, self._V)

@@ -135,7 +135,7 @@ class Daarem(Scheme[DaaremSettings]):
         self._R.append(self.r - self.previous_r)
         sigma, Vt, z = self._R.decompose(self.r)
         gamma = (sigma * z / (sigma * sigma + self._damping.update(sigma, z))).dot(Vt)
-        y: Vector = self.x - gamma.dot(self._X[: self._R.count])
+        y: Vector = self.x - self.la.combine(gamma, self._X[: self._R.count])
         y += self.r - self._R.apply(gamma)
         return y
 
