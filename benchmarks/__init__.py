@@ -1,0 +1,1 @@
+"""Benchmarks, each one command: `calls` counts map calls, and `speed` times qnmm beside R."""

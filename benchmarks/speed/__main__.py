@@ -1,0 +1,64 @@
+"""Time qnmm beside the original R packages, and print the tables of docs/performance.md."""
+
+import argparse
+import os
+import pathlib
+import platform
+import re
+import sys
+
+import numpy as np
+
+import qnmm
+from benchmarks.speed import jobs, scaling, steps
+from r_parity import original
+from r_parity.page import fill
+
+PAGE = pathlib.Path(__file__).parents[2] / "docs" / "performance.md"
+PACKAGES = ("quasiNewtonMM", "turboEM", "SQUAREM", "daarem")
+SECTIONS = {
+    "steps": ("Time per map call", steps.per_call),
+    "peers": ("Other solvers, per map call", steps.peers),
+    "jobs": ("Whole jobs", jobs.whole_jobs),
+    "memory": ("Ten times the parameters", scaling.memory),
+    "long": ("Ten times the iterations", scaling.long_runs),
+    "limit": ("The limit at a million parameters", steps.limit),
+    "import": ("Import", steps.import_time),
+}
+
+
+def machine() -> str:
+    cpuinfo = pathlib.Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    versions = original.versions(PACKAGES) | {"Python": platform.python_version(), "NumPy": np.__version__}
+    blas = "its reference BLAS" if original.has_reference_arithmetic() else "an optimised BLAS"
+    ours = np.show_config("dicts")["Build Dependencies"]["blas"]["name"]
+    return (
+        f"Measured on {os.cpu_count()} logical cores of {named[1] if named else platform.processor()}, "
+        f"with R on {blas} and NumPy on {ours}. "
+        f"Versions: {', '.join(f'{name} {version}' for name, version in versions.items())}."
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    choice.add_argument("--write", action="store_true", help="also put the tables in docs/performance.md")
+    arguments = parser.parse_args()
+    try:
+        qnmm.r.require(*PACKAGES)
+    except qnmm.r.RUnavailableError as error:
+        sys.exit(str(error))
+
+    parts = [machine()]
+    print(parts[0], flush=True)
+    for title, measure in map(SECTIONS.get, arguments.only):
+        parts.append(f"### {title}\n\n{measure()}")
+        print(f"\n{parts[-1]}", flush=True)
+    if arguments.write:
+        fill(PAGE, "\n\n".join(parts))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,97 @@
+"""What the accelerator itself costs: time per map call, on a map that costs almost nothing."""
+
+import statistics
+import subprocess
+import sys
+from functools import partial
+from timeit import repeat
+
+import numpy as np
+
+from benchmarks.speed.contenders import cheap_problem, in_python, in_r, race
+from benchmarks.speed.tables import duration, table, times
+
+SMALL = ("BQN", "LBQN", "turboem-squarem", "turboem-qn")
+# Parameters, iterations, function, and the speed-up aimed at.
+CASES = [
+    *((size, 500, name, 1.5) for size in (3, 100) for name in SMALL),
+    (2000, 50, "BQN", 50),
+    (10**6, 20, "LBQN", 4),
+    (10**6, 20, "turboem-qn", 3),
+    (10**6, 20, "turboem-squarem", 1.5),
+]
+
+
+def per_call() -> str:
+    rows, small = [], []
+    for size, iterations, name, target in CASES:
+        given = name, cheap_problem(size), {"tol": 0, "maxiter": iterations}
+        pair = in_r(*given), in_python(*given)
+        r, ours = (seconds / calls for calls, seconds in race(pair, rounds=15 if size <= 100 else 3))
+        peaks = [f"{contender.peak() / 1e6:,.0f} MB" if size > 100 else "" for contender in pair]
+        rows.append(
+            [
+                name,
+                f"{size:,}",
+                iterations,
+                duration(r),
+                duration(ours),
+                times(r / ours),
+                f"{target}×",
+                *peaks,
+            ]
+        )
+        small += [r / ours] * (size <= 100)
+    header = [
+        "Function",
+        "Parameters",
+        "Iterations",
+        "R",
+        "qnmm",
+        "Speed-up",
+        "Target",
+        "R's peak",
+        "qnmm's peak",
+    ]
+    mean = times(statistics.geometric_mean(small))
+    return f"{table(header, rows)}\n\nGeometric mean at 3 and 100 parameters: **{mean}** (target 3×)."
+
+
+def peers() -> str:
+    rows = []
+    for size, calls in ((3, 60), (100, 300), (10**6, 30)):
+        problem, control = cheap_problem(size), {"tol": 0, "maxiter": calls}
+        contenders = [
+            side(name, problem, control) for name in ("squarem", "daarem") for side in (in_r, in_python)
+        ]
+        contenders += [in_python(name, problem, control) for name in ("solve", "anderson")]
+        results = race(contenders, rounds=9 if size <= 100 else 2)
+        rows.append([f"{size:,}", *(duration(seconds / made) for made, seconds in results)])
+    header = ["Parameters", "R squarem", "qnmm squarem", "R daarem", "qnmm daarem", "solve", "SciPy anderson"]
+    return table(header, rows)
+
+
+def limit() -> str:
+    size, rows = 10**6, []
+    # The vectors that an iteration must read once its memory is full: x, its images, and the stored pairs.
+    for name, vectors, calls_a_step in (
+        ("LBQN", 3 + 20, 2),
+        ("turboem-qn", 3 + 4, 2),
+        ("turboem-squarem", 4, 3),
+    ):
+        runs = [in_python(name, cheap_problem(size), {"tol": 0, "maxiter": n}) for n in (12, 32)]
+        (few, short), (many, long) = race(runs, rounds=3)
+        step = (long - short) / (many - few) * calls_a_step
+        one_pass = min(repeat(np.ones(vectors * size).max, number=1, repeat=9))
+        rows.append([name, vectors, duration(step), duration(one_pass), times(step / one_pass)])
+    return table(["Function", "Vectors", "An iteration", "One pass", "Ratio"], rows)
+
+
+def import_time() -> str:
+    def seconds(module: str) -> float:
+        script = f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+        return float(subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout)
+
+    numpy, ours = np.min([[seconds("numpy"), seconds("qnmm")] for _ in range(15)], axis=0)
+    ratio = times(ours / numpy)
+    return f"`import qnmm` takes {duration(ours)}, **{ratio}** NumPy's {duration(numpy)} (target at most 2×)."
