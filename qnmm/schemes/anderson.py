@@ -18,14 +18,14 @@ from qnmm.schemes.objective_check import ObjectiveCheck
 from qnmm.schemes.secant_model import SecantModel
 
 # The horizon counts plain steps. It grows with each success, and a rejection cuts it below the failed step.
-FIRST_HORIZON, SHORTEST_HORIZON, LONGEST_HORIZON = 6.0, 3.5, 1e10
+FIRST_HORIZON, SHORTEST_HORIZON, LONGEST_HORIZON = 3.0, 2.5, 1e10
 HORIZON_GROWTH, HORIZON_CUT = 2.0, 4.0
 # The damping moves the other way.
-FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.04, 3e-10, 1.0
+FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.2, 3e-10, 1.0
 DAMPING_FALL, DAMPING_NUDGE, DAMPING_RISE = 0.4, 1.6, 6.0
 # The surprise is the new residual over the forecast, taken as no less than a share of the old residual.
 # A success has less than the mild one. Without an objective, the gross one is a rejection.
-LEAST_FORECAST, MILD_SURPRISE, GROSS_SURPRISE = 0.3, 2.5, 12.0
+LEAST_FORECAST, MILD_SURPRISE, GROSS_SURPRISE = 0.3, 1.8, 12.0
 # Without an objective, the residual must shrink by the first factor, or downhill may grow by the second.
 UPHILL_GROWTH, DOWNHILL_GROWTH = 0.75, 50.0
 # A rejected point still informs the model, unless its residual grew by this factor.
@@ -211,6 +211,7 @@ class Anderson(Scheme[AutoSettings]):
     def _back_off(self, failed_horizon: float) -> None:
         self._damping = min(self._damping * DAMPING_RISE, MOST_DAMPING)
         self._horizon = max(min(self._horizon, failed_horizon) / HORIZON_CUT, SHORTEST_HORIZON)
+        self._domain.note_rejection()
         self._follow_coordinates()
 
     def _follow_coordinates(self) -> None:

@@ -9,7 +9,7 @@ from qnmm.core.functions import Functions
 from qnmm.core.types import Vector
 from qnmm.schemes.coordinates import Bounds, Linear, Logarithmic
 
-# A step that changes a positive entry by this factor makes the guessed bounds count.
+# The guessed bounds count from the first step that crosses one, or changes an entry by this factor.
 GUESS_TRIGGER = 3.0
 # An infeasible step is halved this often. After so many that stayed infeasible, steps are kept straight.
 _HALVINGS, _REFUSALS = 8, 3
@@ -22,7 +22,7 @@ class Domain:
 
     Given bounds, the coordinates are logarithmic until the map lands on a bound or leaves one, as a
     projection does. Without any, a map whose entries all stay in [0, 1] or [0, ∞) is guessed to have those
-    bounds, from the first long step until it breaks them.
+    bounds, from the first long or rejected step until it breaks them.
 
     Attributes
     ----------
@@ -44,6 +44,11 @@ class Domain:
             self._straighten()
         self._check_guess(image)
 
+    def note_rejection(self) -> None:
+        """A straight step failed, so the map is not linear: let any guessed bounds count."""
+        if self.coordinates.bounds is None and self._guess is not None:
+            self._adopt(self._guess)
+
     def find_blocks(self, image: Vector, next_image: Vector) -> None:
         """Note the runs of entries whose sum the map keeps, such as probabilities."""
         if self.coordinates.bounds is not None or self._guess is not None:
@@ -57,7 +62,7 @@ class Domain:
         coordinates, bounds = self.coordinates, self.coordinates.bounds
         if self._refusals >= _REFUSALS:
             return self._admit(image, _stop_short(image, step, bounds))
-        if bounds is None and self._guess is not None and _is_long(image, step):
+        if bounds is None and self._guess is not None and _is_long(image, step, self._guess[1]):
             self._adopt(bounds := self._guess)
             coordinates = Linear(bounds)
         y = coordinates.move(image, step)
@@ -84,7 +89,7 @@ class Domain:
             return
         if x.min() < 0:
             self._guess = None
-        elif self._guess[1] == 1 and x.max() > 1:
+        elif self._guess[1] == 1 and x.max() > 1 + 1e-12:
             self._guess = 0.0, math.inf
         else:
             return
@@ -124,7 +129,9 @@ class _Blocks:
         y[self._all] *= (wanted / actual).repeat(self._lengths)
 
 
-def _is_long(x: Vector, step: Vector) -> bool:
+def _is_long(x: Vector, step: Vector, upper: float) -> bool:
+    if upper < math.inf and (x + step).max() > upper:
+        return True
     ratios = step / x
     return bool(np.fmin.reduce(ratios) < 1 / GUESS_TRIGGER - 1 or np.fmax.reduce(ratios) > GUESS_TRIGGER - 1)
 
