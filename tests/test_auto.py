@@ -102,6 +102,21 @@ def test_a_projection_lands_exactly_on_its_bound():
     assert fit.map_calls < 100
 
 
+@pytest.mark.parametrize("bounds", [(-1e12, 1e12), (-50, 50), (None, 1e300)])
+def test_wide_bounds_do_no_harm(bounds):
+    assert run("probit", bounds=bounds, tol=1e-11).map_calls < 1.3 * run("probit", tol=1e-11).map_calls
+
+
+def test_equal_bounds_fix_a_parameter():
+    fit = solve(lambda x: [x[0], 0.999 * x[1] + 0.001 * x[0]], [2, 1], bounds=([2, 0], [2, 9]))
+    assert fit.x == pytest.approx([2, 2], abs=1e-3)
+    assert fit.map_calls < 30
+
+
+def test_a_fast_map_is_left_alone():
+    assert run("cosine").map_calls <= run("cosine", method="em").map_calls + 1
+
+
 def test_a_weight_that_starts_at_zero_stays_there():
     case = load("mixing-grid")
     start = np.where(np.arange(20) % 4 == 0, 0, 1 / 15)

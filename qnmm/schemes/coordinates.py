@@ -19,7 +19,7 @@ class Linear:
     """The user's coordinates. An extrapolation is held back from the bounds, entry by entry."""
 
     def __init__(self, bounds: Bounds | None) -> None:
-        self.bounds = bounds
+        self._bounds = bounds
 
     def chart(self, x: Vector, image: Vector) -> tuple[Vector, Vector, Vector | None]:
         """Return `x` and its residual in these coordinates, and the weights of the inner product there."""
@@ -30,9 +30,9 @@ class Linear:
         return True
 
     def move(self, x: Vector, step: Vector) -> Vector:
-        """Return the point at `step` from `x`. The step is overwritten."""
-        if self.bounds is not None:
-            lower, upper = self.bounds
+        """Return the point at `step` from `x`, within the bounds but for rounding. `step` is spent."""
+        if self._bounds is not None:
+            lower, upper = self._bounds
             np.maximum(step, (1 - 1 / REACH) * (lower - x), out=step)
             np.minimum(step, (1 - 1 / REACH) * (upper - x), out=step)
         step += x
@@ -47,7 +47,6 @@ class Logarithmic(Linear):
     """
 
     def __init__(self, bounds: Bounds) -> None:
-        self.bounds = bounds
         lower, upper = bounds
         is_bounded = np.isfinite(lower) | np.isfinite(upper)
         self._is_whole = bool(is_bounded.all())
@@ -55,24 +54,36 @@ class Logarithmic(Linear):
         if not self._is_whole:
             lower, upper = (np.broadcast_to(end, is_bounded.shape)[self._at] for end in bounds)
         self._lower, self._upper = _Side(lower), _Side(upper)
-        self._width = np.where(np.isfinite(upper - lower), upper - lower, 1.0)
+        self._width = np.where(np.isfinite(upper - lower) & (lower < upper), upper - lower, 1.0)
+        self._is_unit = bool((self._width == 1).all())
+        self._measured: tuple[Vector | None, Vector, Vector | None] = None, self._width, None
 
     def _distances(self, x: Vector) -> tuple[Vector, Vector | None]:
-        x = x[self._at]
-        below = self._lower.limit(x - self._lower.end)
-        return below, self._upper.limit(self._upper.end - x) if self._upper.exists else None
+        """Return the distances of the bounded entries to their bounds. The last are kept for `move`."""
+        if x is not self._measured[0]:
+            bounded = x if self._is_whole else x[self._at]
+            below = self._lower.limit(bounded - self._lower.end)
+            self._measured = (
+                x,
+                below,
+                self._upper.limit(self._upper.end - bounded) if self._upper.exists else None,
+            )
+        return self._measured[1:]
 
     def _logit(self, x: Vector) -> tuple[Vector, Vector]:
-        """Return u and dx/du for the bounded entries."""
+        """Return u for the bounded entries, and dx/du times the width of the box."""
         below, above = self._distances(x)
         if above is None:
             return np.log(below), below
-        return np.log(below / above), below * above / self._width
+        odds = below / above
+        return np.log(odds, odds), below * above
 
     def chart(self, x: Vector, image: Vector) -> tuple[Vector, Vector, Vector | None]:
         (u, slope), (r, image_slope) = self._logit(x), self._logit(image)
         r -= u
-        np.maximum(slope, image_slope, out=slope)
+        slope = np.maximum(slope, image_slope)
+        if not self._is_unit:
+            slope /= self._width
         if self._is_whole:
             return u, r, slope
         whole = x.copy(), image - x, np.ones(x.size)
@@ -85,20 +96,16 @@ class Logarithmic(Linear):
 
     def move(self, x: Vector, step: Vector) -> Vector:
         below, above = self._distances(x)
-        growth = np.expm1(np.minimum(np.maximum(step[self._at], -math.log(REACH)), math.log(REACH)))
-        if above is None:
-            growth *= below
-        else:
-            growth *= below * above / (self._width + self._upper.is_finite * below * growth)
-        moved: Vector = x[self._at] + growth
-        # Within the resolution of a bound, the distances above were too long.
-        np.maximum(moved, self._lower.end, out=moved)
+        growth = np.maximum(step[self._at], -math.log(REACH))
+        np.expm1(np.minimum(growth, math.log(REACH), out=growth), growth)
+        growth *= below
         if above is not None:
-            np.minimum(moved, self._upper.end, out=moved)
+            growth *= above / (self._width + self._upper.is_finite * growth)
         if self._is_whole:
-            return moved
+            step = growth
+        else:
+            step[self._at] = growth
         step += x
-        step[self._at] = moved
         return step
 
 

@@ -35,6 +35,7 @@ class Domain:
         self._guess = (0.0, 1.0) if bounds is None and may_curve else None
         self._blocks: _Blocks | None = None
         self._refusals = 0
+        self._far = 1e3 * (1 + max(x0.max(), -x0.min()))
         self._adopt(bounds)
         self._check_guess(x0)
 
@@ -46,12 +47,12 @@ class Domain:
 
     def note_rejection(self) -> None:
         """A straight step failed, so the map is not linear: let any guessed bounds count."""
-        if self.coordinates.bounds is None and self._guess is not None:
+        if self._bounds is None and self._guess is not None:
             self._adopt(self._guess)
 
     def find_blocks(self, image: Vector, next_image: Vector) -> None:
         """Note the runs of entries whose sum the map keeps, such as probabilities."""
-        if self.coordinates.bounds is not None or self._guess is not None:
+        if self._bounds is not None or self._guess is not None:
             sums_kept = np.abs(np.cumsum(next_image - image)) < 1e-13 * np.cumsum(np.abs(image))
             ends = np.flatnonzero(sums_kept) + 1
             if ends.size and image[: ends[-1]].min() >= 0:
@@ -59,15 +60,16 @@ class Domain:
 
     def place(self, image: Vector, step: Vector) -> Vector | None:
         """Return a feasible point at or towards `step` from `image`, or None if none was found."""
-        coordinates, bounds = self.coordinates, self.coordinates.bounds
+        coordinates, bounds = self.coordinates, self._bounds
         if self._refusals >= _REFUSALS:
             return self._admit(image, _stop_short(image, step, bounds))
         if bounds is None and self._guess is not None and _is_long(image, step, self._guess[1]):
             self._adopt(bounds := self._guess)
             coordinates = Linear(bounds)
         y = coordinates.move(image, step)
-        if bounds is not None and self._blocks is not None:
-            self._blocks.restore_sums(image, y)
+        if bounds is not None:
+            if self._blocks is not None:
+                self._blocks.restore_sums(image, y)
             np.minimum(np.maximum(y, bounds[0], out=y), bounds[1], out=y)
         admitted = self._admit(image, y)
         if admitted is None and bounds is not None:
@@ -78,11 +80,18 @@ class Domain:
         return admitted
 
     def _adopt(self, bounds: Bounds | None) -> None:
-        self.coordinates: Linear = Logarithmic(bounds) if bounds and self._may_curve else Linear(bounds)
+        self._bounds = bounds
+        self.coordinates = Linear(bounds)
+        if bounds is not None and self._may_curve:
+            # The log of the distance to a far bound would round the entry itself away.
+            lower = np.where(bounds[0] < -self._far, -math.inf, bounds[0])
+            upper = np.where(bounds[1] > self._far, math.inf, bounds[1])
+            if np.isfinite(lower).any() or np.isfinite(upper).any():
+                self.coordinates = Logarithmic((lower, upper))
 
     def _straighten(self) -> None:
         self._may_curve = False
-        self._adopt(self.coordinates.bounds)
+        self._adopt(self._bounds)
 
     def _check_guess(self, x: Vector) -> None:
         if self._guess is None:
@@ -93,7 +102,7 @@ class Domain:
             self._guess = 0.0, math.inf
         else:
             return
-        if self.coordinates.bounds is not None:
+        if self._bounds is not None:
             self._adopt(self._guess)
 
     def _admit(self, image: Vector, y: Vector) -> Vector | None:

@@ -15,7 +15,7 @@ RELAXATION = 1.4
 # Where the map shrank the last step by this factor, a plain step beats any model built on older ones.
 FAST_RATE = 0.25
 # Up to this many stored numbers, one matrix product is quicker than keeping inner products up to date.
-_FEW_NUMBERS = 4096
+_FEW_NUMBERS = 16_384
 
 
 @functools.cache
@@ -44,8 +44,6 @@ class SecantModel:
         self._pairs = np.empty((capacity, 2, size))
         self._rows = self._pairs.reshape(2 * capacity, size)
         self._gram = np.empty((2 * capacity, 2 * capacity))
-        self._penalties = np.zeros(capacity)
-        self._mixing = np.array([1.0, RELAXATION])
         self._is_small = self._rows.size <= _FEW_NUMBERS
         # With room for every direction, an old pair holds nothing that the newer ones lack.
         self._folds = 2 < capacity < size
@@ -55,6 +53,7 @@ class SecantModel:
         """Forget every pair."""
         self.count = self._oldest = self._newest = self._pushes_in_metric = 0
         self._metric: Vector | None = None
+        self._penalties: list[float] = []
         self._outdated: list[int] = []
         self._gamma: Vector | None = None
 
@@ -63,13 +62,14 @@ class SecantModel:
         if self.count < self._capacity:
             slot = self.count
             self.count += 1
+            self._penalties.append(1.0)
         else:
             slot, self._oldest = self._oldest, (self._oldest + 1) % self._capacity
             if self._folds and self._gamma is not None:
                 self._fold(slot, self._oldest, self._gamma)
         np.subtract(new_x, x, self._rows[2 * slot])
         np.subtract(new_r, r, self._rows[2 * slot + 1])
-        self._penalties *= AGEING
+        self._penalties = [penalty * AGEING for penalty in self._penalties]
         self._penalties[slot] = 1.0
         self._outdated.append(slot)
         self._newest = slot
@@ -81,15 +81,11 @@ class SecantModel:
 
         That step then stays within the model, much as the last direction does in conjugate gradients.
         """
-        length = math.hypot(gamma[leaving], gamma[heir])
-        if not 0 < length < math.inf:
-            return
-        from_leaving, from_heir = gamma[leaving] / length, gamma[heir] / length
+        minor, major = (leaving, heir) if abs(gamma[leaving]) < abs(gamma[heir]) else (heir, leaving)
+        ratio = gamma[minor] / gamma[major] if gamma[major] else 0.0
         for rows in (self._rows,) if self._is_small else (self._rows, self._gram, self._gram.T):
-            old, kept = rows[2 * leaving : 2 * leaving + 2], rows[2 * heir : 2 * heir + 2]
-            old *= from_leaving
-            kept *= from_heir
-            kept += old
+            rows[2 * minor : 2 * minor + 2] *= ratio
+            rows[2 * heir : 2 * heir + 2] += rows[2 * leaving : 2 * leaving + 2]
 
     def advise(
         self, r: Vector, length: float, metric: Vector | None, horizon: float, damping: float
@@ -107,32 +103,31 @@ class SecantModel:
             return None
         rows = self._rows[: 2 * count]
         gram, along_r = self._inner_products(rows, r, metric)
-        newest = slice(2 * self._newest, 2 * self._newest + 2)
-        (s_s, s_y), (_, y_y) = gram[newest, newest].tolist()
-        if s_s + 2 * s_y + y_y < FAST_RATE**2 * s_s:
+        squares, newest = gram.diagonal().tolist(), 2 * self._newest
+        if squares[newest] * (1 - FAST_RATE**2) + 2 * gram.item(newest, newest + 1) + squares[newest + 1] < 0:
             return None
-        lengths = np.sqrt(gram.diagonal())
-        # In units of each step's own length, the system is well scaled however far apart those are.
-        units = 1 / lengths[::2]
-        scaling = units * units[:, None]
-        ss, curvature = gram[::2, ::2] * scaling, gram[::2, 1::2] * -scaling
         # The second term is for a map that only drifts, where Y is zero.
-        ridge = damping * self._penalties[:count] * lengths[1::2] * units + 1e-12 / horizon
-        curvature.ravel()[:: count + 1] += ridge
-        target = along_r[::2] * units
+        ridge = [
+            damping * penalty * math.sqrt(s_s) * math.sqrt(y_y) + 1e-12 * s_s / horizon
+            for penalty, s_s, y_y in zip(self._penalties, squares[::2], squares[1::2], strict=True)
+        ]
         while True:
-            gamma, is_stable = _solve(ss / horizon + curvature, target)
+            system = gram[::2, ::2] / horizon
+            system -= gram[::2, 1::2]
+            system.flat[:: count + 1] += ridge
+            gamma, is_stable = _solve(system, along_r[::2])
             # If the map repels along some mode within the horizon, the step would lead back to a saddle.
             if is_stable or horizon <= 1:
                 break
             horizon /= 4
-        gamma *= units
-        change = gamma.dot(2 * along_r[1::2] + gram[1::2, 1::2].dot(gamma))
+        change = 2 * gamma.dot(along_r[1::2]) + gamma.dot(gram[1::2, 1::2].dot(gamma))
         if not math.isfinite(change):
             self.clear()
             return None
         self._gamma = gamma
-        step = (gamma[:, None] * self._mixing).ravel().dot(rows)
+        weights = gamma.repeat(2)
+        weights[1::2] *= RELAXATION
+        step = weights.dot(rows)
         step += (RELAXATION - 1) * r
         return Advice(step, horizon, math.sqrt(max(length * length + change, 0.0)))
 
@@ -152,15 +147,15 @@ class SecantModel:
         fresh = [2 * slot + half for slot in dict.fromkeys(outdated) for half in (0, 1)]
         products = np.zeros((len(fresh) + 1, len(rows)))
         for piece in _pieces(rows):
-            probes = np.vstack((rows[fresh, piece], r[piece]))
-            if self._metric is not None:
-                probes *= self._metric[piece]
-            products += probes @ rows[:, piece].T
+            part = rows[:, piece]
+            # BLAS makes a few matrix-vector products faster than one thin matrix product.
+            for total, probe in zip(products, [*(part[i] for i in fresh), r[piece]], strict=True):
+                total += part @ (probe if self._metric is None else probe * self._metric[piece])
         gram[fresh], gram[:, fresh] = products[:-1], products[:-1].T
         return gram, products[-1]
 
 
-def _pieces(rows: Matrix, length: int = 4096) -> list[slice]:
+def _pieces(rows: Matrix, length: int = 8192) -> list[slice]:
     """Return ranges of columns that fit in the cache, so that the rows are read from memory once."""
     return [slice(start, start + length) for start in range(0, rows.shape[1], length)]
 

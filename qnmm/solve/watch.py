@@ -71,7 +71,9 @@ class Watch(Functions):
         super().__init__(model, layout)
         self.box, self._limits, self._screens_trials = box, limits, screens_trials
         self.latest = self.best = Sighting(layout.start, layout.start, math.inf)
-        self.recent: deque[Sighting] = deque(maxlen=30 if layout.size <= 50_000 else 6)
+        self.recent: deque[Sighting] = deque(
+            maxlen=min(3 * layout.size + 5, 30) if layout.size <= 50_000 else 5
+        )
         self.opening_values: list[float] = []
         self.last_value: float | None = None
         self.converged_value: float | None = None
