@@ -113,6 +113,12 @@ def test_equal_bounds_fix_a_parameter():
     assert fit.map_calls < 30
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_bounded_residual_does_not_hide_an_overshoot(seed):
+    start = 20 * np.random.default_rng(seed).normal(size=3)
+    assert solve(lambda x: x - np.clip(x, -0.01, 0.01), start).map_calls < 150
+
+
 def test_a_fast_map_is_left_alone():
     assert run("cosine").map_calls <= run("cosine", method="em").map_calls + 1
 

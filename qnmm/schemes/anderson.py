@@ -28,9 +28,12 @@ DAMPING_FALL, DAMPING_NUDGE, DAMPING_RISE = 0.4, 1.6, 6.0
 LEAST_FORECAST, MILD_SURPRISE, GROSS_SURPRISE = 0.3, 1.8, 12.0
 # Without an objective, the residual must shrink by the first factor, or downhill may grow by the second.
 UPHILL_GROWTH, DOWNHILL_GROWTH = 0.75, 50.0
+# A step is downhill if it gains this share of what an exact line search on a quadratic would.
+DESCENT_MARGIN = 0.2
 # A rejected point still informs the model, unless its residual grew by this factor.
 WILD_GROWTH = 100.0
-REJECTIONS_BEFORE_PLAIN = 3
+# After so many rejections comes a respite of plain steps, which doubles until an extrapolation succeeds.
+REJECTIONS_BEFORE_PLAIN, LONGEST_RESPITE = 3, 32
 
 _COUNT = whole(1)
 _MEMORY = Rule(f"None or {_COUNT.text}", lambda n: n is None or _COUNT.accepts(n), _COUNT.convert)
@@ -90,7 +93,8 @@ class Anderson(Scheme[AutoSettings]):
         )
         self._horizon, self._damping = FIRST_HORIZON, FIRST_DAMPING
         self._check: ObjectiveCheck | None = None
-        self._is_first = self._wants_plain = True
+        self._is_first = True
+        self._plain_steps_due = self._respite = 1
 
     @property
     def residual(self) -> float:
@@ -110,10 +114,13 @@ class Anderson(Scheme[AutoSettings]):
 
     def step(self) -> None:
         """Move to the image of an extrapolated point, or failing that make a plain step."""
-        for _ in range(REJECTIONS_BEFORE_PLAIN):
-            if not self._wants_plain and self._extrapolate():
-                break
-        else:
+        rejections = 0
+        while not (self._plain_steps_due or self._extrapolate()):
+            rejections += 1
+            if rejections == REJECTIONS_BEFORE_PLAIN:
+                self._plain_steps_due = self._respite
+                self._respite = min(2 * self._respite, LONGEST_RESPITE)
+        if self._plain_steps_due:
             self._plain_step()
         self._publish()
 
@@ -146,21 +153,22 @@ class Anderson(Scheme[AutoSettings]):
         # Any map may put an entry on its bound at once and for good; that says nothing about later steps.
         if not self._is_first or self._coordinates.suits(old.r):
             self._model.push(old.u, old.r, new.u, new.r)
-        self._is_first = self._wants_plain = False
+        self._is_first = False
+        self._plain_steps_due -= 1
         self._accept(new)
         if check is not None:
             rises = check.rises
             check.note_plain_step(new.x, new.image)
-            self._wants_plain = check.rises > rises and check.is_trusted  # A second rise settles the matter.
+            self._plain_steps_due += check.rises > rises and check.is_trusted  # A second rise settles it.
             self._check = check if check.is_trusted else None
 
     def _extrapolate(self) -> bool:
-        """Try one extrapolation, adapt the horizon and the damping, and return whether it was accepted."""
+        """Try one extrapolation, and adapt the horizon and the damping. Return False on a rejection."""
         old, model = self._visit, self._model
         advice = model.advise(old.r, old.length, old.metric, self._horizon, self._damping)
         if advice is None:
-            self._wants_plain = True
-            return False
+            self._plain_steps_due = 1
+            return True
         is_near_saddle = advice.horizon < self._horizon
         self._horizon = max(advice.horizon, SHORTEST_HORIZON)
         y = self._domain.place(old.image, advice.step)
@@ -173,7 +181,8 @@ class Anderson(Scheme[AutoSettings]):
         if new.length < WILD_GROWTH * old.length:
             model.push(old.u, old.r, new.u, new.r)
         # If the residual is the downhill slope of something, the trapezoid rule says whether that fell.
-        is_downhill = bool(s.dot(old.weighted_r) + s.dot(new.weighted_r) > 0)
+        slope = s.dot(old.weighted_r)
+        is_downhill = bool(slope + s.dot(new.weighted_r) > DESCENT_MARGIN * abs(slope))
         forecast = max(advice.forecast, LEAST_FORECAST * old.length)
         if self._check is None:
             growth = DOWNHILL_GROWTH if is_downhill else UPHILL_GROWTH
@@ -188,6 +197,7 @@ class Anderson(Scheme[AutoSettings]):
             )
             return False
         self._accept(new)
+        self._respite = 1
         if new.length > MILD_SURPRISE * forecast:
             self._damping = min(self._damping * DAMPING_NUDGE, MOST_DAMPING)
         else:

@@ -91,7 +91,8 @@ class Supervised(Scheme[S]):
         if x is self._anchor:
             self._anchor = image
         self.x, self.value = image, None
-        self._note(image, length)
+        if length <= self._record / 2:
+            self._anchor, self._record = image, length
         self._begin_period()
 
     def _scheme_step(self) -> None:
@@ -103,21 +104,18 @@ class Supervised(Scheme[S]):
         self.x, self.value = scheme.x, scheme.value
         image, residual = self._latest()
         self._walked += residual * (self.fn.map_calls - calls)
-        self._note(image, residual)
-        if self.fn.map_calls - self._reviewed_at >= PATIENCE << self._stalls:
-            self._review(residual)
-
-    def _note(self, image: Vector, residual: float) -> None:
         if residual <= self._record / 2:
             self._anchor, self._record, self._stalls = image, residual, 0
             self._begin_period()
+        elif self.fn.map_calls - self._reviewed_at >= PATIENCE << self._stalls:
+            self._review(residual)
 
     def _begin_period(self) -> None:
         self._reviewed_x, self._reviewed_at, self._walked = self.x, self.fn.map_calls, 0.0
 
     def _review(self, residual: float) -> None:
         """Decide what to do about a stall. The residual may well grow on the way down from a saddle."""
-        turn = (PATIENCE << self._stalls) // 4
+        patience = PATIENCE << self._stalls
         self._stalls += 1
         value = self.fn.trial_objective(self.x) if self.fn.has_objective else math.nan
         is_promising = value < self._reviewed_value or (self._stalls <= 2 and residual < 100 * self._record)
@@ -125,11 +123,11 @@ class Supervised(Scheme[S]):
         travelled = self.x - self._reviewed_x
         if self._stalls % STALLS_BEFORE_HOME == 0:
             self._reviewed_value = math.inf
-            self._retreat(self._home, turn)
+            self._retreat(self._home, 2 * patience)
         elif not is_promising:
-            self._retreat(self._anchor, turn)
+            self._retreat(self._anchor, 2 * patience)
         elif math.sqrt(travelled.dot(travelled)) < self._walked:  # Plain steps could have come as far.
-            self._retreat(self.x, turn // 2)
+            self._retreat(self.x, patience // 8 if self._stalls <= 2 else patience)
         self._begin_period()
 
     def _retreat(self, point: Vector, plain_steps: int) -> None:
