@@ -183,6 +183,16 @@ def test_watching_a_run_does_not_change_it(capsys):
     assert f"{watched.nfev} map calls" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    ("method", "options"), [*((m, None) for m in METHODS), ("squarem", {"objfn_inc": np.inf})]
+)
+def test_an_objective_on_the_path_belongs_to_its_point(method, options):
+    path = fit_deaths(method=method, options=options, keep_path=True).path
+    known = ~np.isnan(path.fun)
+    assert known[-1]
+    assert list(path.fun[known]) == list(map(DEATHS.objfn, path.x[known]))
+
+
 def test_a_map_may_change_its_argument_and_reuse_its_output():
     buffer, start = np.empty(3), DEATHS.start.copy()
 

@@ -41,8 +41,7 @@ class SecantModel:
 
     def __init__(self, size: int, capacity: int) -> None:
         self._capacity = capacity
-        self._pairs = np.empty((capacity, 2, size))
-        self._rows = self._pairs.reshape(2 * capacity, size)
+        self._rows = np.empty((2 * capacity, size))  # s and y by turns
         self._gram = np.empty((2 * capacity, 2 * capacity))
         self._is_small = self._rows.size <= _FEW_NUMBERS
         # With room for every direction, an old pair holds nothing that the newer ones lack.
@@ -103,7 +102,8 @@ class SecantModel:
             return None
         rows = self._rows[: 2 * count]
         gram, along_r = self._inner_products(rows, r, metric)
-        squares, newest = gram.diagonal().tolist(), 2 * self._newest
+        # Rounding in a fold can leave a square just below zero.
+        squares, newest = np.abs(gram.diagonal()).tolist(), 2 * self._newest
         if squares[newest] * (1 - FAST_RATE**2) + 2 * gram.item(newest, newest + 1) + squares[newest + 1] < 0:
             return None
         # The second term is for a map that only drifts, where Y is zero.

@@ -64,6 +64,8 @@ class Driver:
     def _loop(self, bar: Any) -> Stop:
         watch, scheme, step = self._watch, self._scheme, self._step
         is_observed = self._callback is not None or self._iterates is not None
+        # A method that was told to check nothing leaves the start's objective on record.
+        keeps_value = scheme.settings.get("objfn.inc") != math.inf
         while True:
             try:
                 if not self._nit:
@@ -72,7 +74,7 @@ class Driver:
             except Stop as stop:
                 return stop.with_traceback(None)
             self._nit += 1
-            value = scheme.value
+            value = scheme.value if keeps_value else None
             if value is not None:
                 watch.last_value = value
                 if self._lowest is None or value <= self._lowest[0]:

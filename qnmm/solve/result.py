@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from qnmm.core.display import format_value, html_table
+from qnmm.core.display import html_table
 from qnmm.core.plotting import axes_or_new, line_style, literal
 from qnmm.core.status import Status
 from qnmm.core.storage import Stored
@@ -187,8 +187,13 @@ class SolveResult(Stored):
 
     def _shown(self) -> dict[str, str]:
         scalars = {name: value for name, value in self._scalars().items() if value is not None}
-        shown = {name: format_value(v) if isinstance(v, float) else str(v) for name, v in scalars.items()}
-        return shown | {name: f"{scalars[name]:.2g}" for name in ("residual", "distance")}
+        shown = {name: f"{v:.10g}" if isinstance(v, float) else str(v) for name, v in scalars.items()}
+        rough = {
+            "residual": f"{self.residual:.2g}",
+            "rate": f"{self.rate:.6g}",
+            "distance": f"{self.distance:.2g}",
+        }
+        return shown | rough
 
     def _point_as_text(self) -> str:
         with np.printoptions(precision=7, threshold=50, legacy="1.25"):
