@@ -123,6 +123,13 @@ def test_a_fast_map_is_left_alone():
     assert run("cosine").map_calls <= run("cosine", method="em").map_calls + 1
 
 
+def test_a_buried_weight_that_the_map_raises_is_dug_out():
+    def step(x):  # Logistic growth towards 0.5; 0 is a fixed point too, but repels.
+        return x + np.array([0.1, 0.2, 0.5]) * x * (0.5 - x)
+
+    assert solve(step, [0.01, 0.9, 1e-60], bounds=(0, 1)).x == pytest.approx([0.5] * 3, abs=1e-4)
+
+
 def test_a_weight_that_starts_at_zero_stays_there():
     case = load("mixing-grid")
     start = np.where(np.arange(20) % 4 == 0, 0, 1 / 15)

@@ -171,7 +171,7 @@ class Anderson(Scheme[AutoSettings]):
             return True
         is_near_saddle = advice.horizon < self._horizon
         self._horizon = max(advice.horizon, SHORTEST_HORIZON)
-        y = self._domain.place(old.image, advice.step)
+        y = self._domain.place(old.image, old.r, advice.step)
         if y is None:
             self._back_off(math.inf)
             return False

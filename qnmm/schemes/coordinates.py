@@ -4,6 +4,7 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qnmm.core.types import Vector
 
@@ -13,6 +14,8 @@ Bounds: TypeAlias = tuple[Vector | float, Vector | float]
 REACH = 10.0
 # A map that changes a distance by e to this power in one step has landed on a bound, or has left it.
 _LEAP = 18.0
+# An entry that the map moves away from a bound is lifted to this share of its box, at most so many times.
+_SURFACE, _LIFTS = 1e-7, 2
 
 
 class Linear:
@@ -38,6 +41,9 @@ class Linear:
         step += x
         return step
 
+    def lift(self, x: Vector, r: Vector, y: Vector) -> None:
+        """Adjust `y`, which was extrapolated from `x`, in place where the residual `r` asks for it."""
+
 
 class Logarithmic(Linear):
     """u = log(x − lower) − log(upper − x), without the term of an infinite bound.
@@ -55,6 +61,8 @@ class Logarithmic(Linear):
             lower, upper = (np.broadcast_to(end, is_bounded.shape)[self._at] for end in bounds)
         self._lower, self._upper = _Side(lower), _Side(upper)
         self._width = np.where(np.isfinite(upper - lower) & (lower < upper), upper - lower, 1.0)
+        self._surface = np.where(np.isfinite(upper - lower), _SURFACE * (upper - lower), 0.0)
+        self._lifts: NDArray[np.int8] | None = None
         self._is_unit = bool((self._width == 1).all())
         self._measured: tuple[Vector | None, Vector, Vector | None] = None, self._width, None
 
@@ -107,6 +115,27 @@ class Logarithmic(Linear):
             step[self._at] = growth
         step += x
         return step
+
+    def lift(self, x: Vector, r: Vector, y: Vector) -> None:
+        """Dig out entries that lie deep against one of two bounds, although the map moves them away.
+
+        They carry no weight in the model or the residual, so the run could end at a false optimum.
+        """
+        below, above = self._distances(x)
+        if above is None:
+            return
+        is_deep = np.minimum(below, above) < self._surface
+        if not np.count_nonzero(is_deep):
+            return
+        if self._lifts is None:
+            self._lifts = np.zeros(below.size, np.int8)
+        r, lifted = r[self._at], y[self._at]
+        is_due = is_deep & (self._lifts < _LIFTS) & (r * (above - below) > 0)
+        surfaced = np.minimum(
+            np.maximum(lifted, self._lower.end + self._surface), self._upper.end - self._surface
+        )
+        self._lifts += is_due & (surfaced != lifted)
+        y[self._at] = np.where(is_due, surfaced, lifted)
 
 
 class _Side:

@@ -58,7 +58,7 @@ class Domain:
             if ends.size and image[: ends[-1]].min() >= 0:
                 self._blocks = _Blocks(ends)
 
-    def place(self, image: Vector, step: Vector) -> Vector | None:
+    def place(self, image: Vector, r: Vector, step: Vector) -> Vector | None:
         """Return a feasible point at or towards `step` from `image`, or None if none was found."""
         coordinates, bounds = self.coordinates, self._bounds
         if self._refusals >= _REFUSALS:
@@ -67,6 +67,7 @@ class Domain:
             self._adopt(bounds := self._guess)
             coordinates = Linear(bounds)
         y = coordinates.move(image, step)
+        coordinates.lift(image, r, y)
         if bounds is not None:
             if self._blocks is not None:
                 self._blocks.restore_sums(image, y)
