@@ -1,6 +1,7 @@
 """``python -m qnmm [PROBLEM]``: fit an example problem by each method, and print them side by side."""
 
 import argparse
+import importlib
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -69,6 +70,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         "problem", nargs="?", default="cold-a", choices=CATALOGUE, metavar="PROBLEM", help=choices
     )
     parser.add_argument("--version", action="version", version=f"qnmm {qnmm.__version__}")
+    importlib.import_module("scipy.linalg")  # Now, so that no method's time includes it.
     problem = CATALOGUE[parser.parse_args(argv).problem]()
     print(
         f"{problem.description}\nParameters: {problem.start.size}. Tolerance: {problem.tol:g}.\n", flush=True

@@ -185,6 +185,8 @@ EXACT_CASES = [
     *(Case(function, "t-em", {"maxiter": 5}) for function in ("BQN", "LBQN")),
     Case("fpiter", "cold-b", {"tol": 1e-4}),
     Case("fpiter", "holed-map", {"maxiter": 200}),
+    # Long enough for the secant systems to underflow.
+    *(Case("turboem", "to-zero", {"qn": qn, "tol": 0, "maxiter": 200}, "qn") for qn in (1, 2, 3)),
     *papers_runs(),
     *rare_rules(),
 ]

@@ -99,6 +99,7 @@ MAPS = {
     # Squares that underflow and overflow.
     "tiny": lambda: linear([0.9, 0.6, 0.3], [1e-150, 3e-151, 2e-150]),
     "huge": lambda: linear([0.9, 0.6, 0.3], [1e150, 3e149, 2e150], limit=1e160),
+    "to-zero": lambda: linear(1 - np.logspace(-6, -1, 3), [1.0] * 3),
     "holed-map": lambda: with_holes(problems.poisson_mixture(), 0.03, 0),
     "holed-objective": lambda: with_holes(problems.poisson_mixture(), 0, 0.2),
     "probes-outside": probes_outside,

@@ -33,7 +33,7 @@ def wild(rng, *shape):
 def test_sums_run_in_index_order(seed, count, width):
     rng = np.random.default_rng(seed)
     a, b, rows = wild(rng, count), wild(rng, count), wild(rng, count, width)
-    assert r_order.dot(a, b) == in_order(a * b)
+    assert r_order.dot(a, b) == r_order.repeated_dot()(r_order.stored_backwards(a), b) == in_order(a * b)
     assert np.array_equal(r_order.combine(a, rows), in_order(a[:, None] * rows))
     assert np.array_equal(r_order.gram(rows.T), in_order(rows[:, :, None] * rows[:, None, :]))
 

@@ -77,11 +77,11 @@ def test_lbqn_with_no_memory_is_stem(arithmetic):
 @both_kernels
 def test_zal_takes_newtons_step_on_a_linear_map(la):
     rng = np.random.default_rng(0)
-    M, U, residual = 0.2 * rng.standard_normal((3, 3)), rng.standard_normal((3, 3)), rng.standard_normal(3)
-    window = la.secant_window(U, U @ M.T)
-    for u in rng.standard_normal((5, 3)):
-        np.testing.assert_allclose(window.correction(residual), M @ np.linalg.solve(np.eye(3) - M, residual))
+    M, window = 0.2 * rng.standard_normal((3, 3)), la.secant_window(3)
+    for count, u in enumerate(rng.standard_normal((8, 3)), 1):
         window.push(u, M @ u)
+        if count >= 3:
+            np.testing.assert_allclose(window.correction(), M @ np.linalg.solve(np.eye(3) - M, -u))
 
 
 @both_arithmetics

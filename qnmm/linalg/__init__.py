@@ -10,8 +10,9 @@ from qnmm.core.types import Matrix, Vector
 from qnmm.linalg import blas, householder, r_order
 from qnmm.linalg.growing_svd import GrowingSVD, RepeatedSVD, UpdatedSVD
 from qnmm.linalg.inverse_jacobian import DenseInverseJacobian, InverseJacobian, LowRankInverseJacobian
+from qnmm.linalg.memory import keep_freed_memory
 from qnmm.linalg.pair_memory import BlockedPairMemory, PairMemory, r_order_memory
-from qnmm.linalg.secant_window import CachedSecantWindow, OrderedSecantWindow, SecantWindow
+from qnmm.linalg.secant_window import OrderedSecantWindow, SecantWindow
 
 __all__ = ["BLAS", "R_ORDER", "Arithmetic", "choose_arithmetic"]
 
@@ -33,7 +34,7 @@ class Arithmetic:
     lstsq: Callable[[Matrix, Vector], Vector]
     inverse_jacobian: Callable[[int], InverseJacobian]
     pair_memory: Callable[[int, int], PairMemory]
-    secant_window: Callable[[Matrix, Matrix], SecantWindow]
+    secant_window: Callable[[int], SecantWindow]
     growing_svd: Callable[[int, int], GrowingSVD]
 
 
@@ -65,11 +66,13 @@ BLAS = Arithmetic(
     lstsq=blas.lstsq,
     inverse_jacobian=LowRankInverseJacobian,
     pair_memory=BlockedPairMemory,
-    secant_window=CachedSecantWindow,
+    secant_window=SecantWindow,
     growing_svd=UpdatedSVD,
 )
 
 
 def choose_arithmetic(name: str, size: int) -> Arithmetic:
     """Return the arithmetic that the control `name` means for `size` parameters."""
+    if size > blas.PIECE:
+        keep_freed_memory()
     return R_ORDER if name == "r" or (name == "auto" and size <= LARGEST_R_ORDER) else BLAS

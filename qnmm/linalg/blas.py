@@ -25,9 +25,10 @@ def dot(a: Vector, b: Vector) -> float:
     """Return a·b."""
     if len(a) <= PIECE:
         product: float = a.dot(b)
-        return product
-    rest = len(a) % PIECE
-    product = np.vecdot(a[rest:].reshape(-1, PIECE), b[rest:].reshape(-1, PIECE)).sum() + a[:rest].dot(b[:rest])
+    else:
+        rest = len(a) % PIECE
+        by_piece = np.vecdot(a[rest:].reshape(-1, PIECE), b[rest:].reshape(-1, PIECE))
+        product = by_piece.sum() + a[:rest].dot(b[:rest])
     return product
 
 
@@ -69,10 +70,10 @@ def combine(weights: Vector, rows: Matrix) -> Vector:
 
 def weighted_sum(weights: Sequence[float], vectors: Sequence[Vector]) -> Vector:
     """Return w₁·v₁ + w₂·v₂ + …, reading each vector once and making no full-length temporary."""
-    total = np.empty_like(vectors[0])
+    total, (_, *rest) = np.empty_like(vectors[0]), zip(weights, vectors, strict=True)
     for piece in pieces(len(total)):
         part = np.multiply(vectors[0][piece], weights[0], out=total[piece])
-        for weight, vector in zip(weights[1:], vectors[1:], strict=True):
+        for weight, vector in rest:
             part += vector[piece] if weight == 1 else weight * vector[piece]
     return total
 

@@ -34,20 +34,18 @@ class DenseInverseJacobian:
         return r_order.sum_rows(np.multiply(u[:, None], self._transpose, self._terms))
 
     def update(self, U: Matrix, V: Matrix, fresh: Sequence[int]) -> None:
-        Z = self._dual(V)
-        self._transpose -= self._outer_sum(Z, [self.apply(v) for v in V])
-        self._transpose += self._outer_sum(Z, list(U))
-
-    @staticmethod
-    def _dual(V: Matrix) -> list[Vector]:
-        if len(V) == 1:
-            v = V[0]
-            if 1e-290 < (vv := r_order.dot(v, v)) < 1e290:
-                return [v / vv]
-        return LU(r_order.gram(V).tolist()).solve(list(V))
+        # An outer product has no sum to reorder, so any BLAS gives R's bits, and sooner than broadcasting.
+        transpose, v = self._transpose, V[0]
+        if len(V) == 1 and 1e-290 < (vv := r_order.dot(v, v)) < 1e290:
+            z = (v / vv)[:, None]
+            transpose -= z.dot(self.apply(v)[None], self._terms)
+            transpose += z.dot(U, self._terms)
+        else:
+            Z = LU(r_order.gram(V).tolist()).solve(list(V))
+            transpose -= self._outer_sum(Z, [self.apply(v) for v in V])
+            transpose += self._outer_sum(Z, list(U))
 
     def _outer_sum(self, left: list[Vector], right: list[Vector]) -> Matrix:
-        # An outer product has no sum to reorder, so any BLAS gives R's bits, and sooner than broadcasting.
         total: Matrix = left[0][:, None].dot(right[0][None], self._terms)
         for i in range(1, len(left)):
             total += left[i][:, None].dot(right[i][None])

@@ -91,15 +91,18 @@ def _inverse_2x2(matrix: list[list[float]]) -> list[list[float]] | None:
     swapped = abs(c) > abs(a)
     if swapped:
         a, b, c, d = c, d, a, b
-    if not 1e-140 < abs(a) < 1e140:
+    if not _TINY <= abs(a) < 1e290:
         return None
     multiplier = c * (1 / a)
     pivot = d - multiplier * b
-    # The condition number is ‖A‖₁‖A‖∞/|det A|, and LAPACK's estimate is between 3/7 of that and all of it.
-    limit = _EPSILON * max(abs(a) + abs(c), abs(b) + abs(d)) * max(abs(a) + abs(b), abs(c) + abs(d))
-    if abs(a * pivot) < 0.42 * limit:
+    # The condition number is ‖A‖₁‖A‖∞/|det A|. This near to rank one, LAPACK's estimate is exact.
+    # That estimate also gives up on an inverse that would overflow.
+    limit = (
+        _EPSILON * max(abs(a) + abs(c), abs(b) + abs(d)) * (max(abs(a) + abs(b), abs(c) + abs(d)) / abs(a))
+    )
+    if abs(pivot) <= 0.999 * limit or abs(pivot) < 0.5 * _TINY:
         raise SingularMatrixError(_ILL_CONDITIONED)
-    if not abs(a * pivot) > 1.001 * limit:
+    if not abs(pivot) > 1.001 * limit + 4 * _TINY:
         return None
     lower_left, lower_right = (0.0 - multiplier) / pivot, 1 / pivot
     upper_left, upper_right = (1 - b * lower_left) / a, (0.0 - b * lower_right) / a

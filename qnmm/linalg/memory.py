@@ -1,9 +1,11 @@
-"""Refusing an allocation that would not fit, before the operating system ends the process for it."""
+"""Memory: refusing what would not fit, before the system ends the process for it, and reusing what does."""
 
 import contextlib
 import functools
 import os
 import pathlib
+
+import numpy as np
 
 from qnmm.core.errors import MatrixTooLargeError
 
@@ -35,3 +37,12 @@ def require_room(size: int, floats: int) -> None:
             f"Going on would take {8 * floats / 1e9:,.1f} GB, and {usable_bytes() / 1e9:,.1f} GB are usable. "
             "Use lbqn, which keeps only a few vectors"
         )
+
+
+def keep_freed_memory() -> None:
+    """Have the allocator reuse freed vectors, rather than return them to the system and fault them in again.
+
+    glibc keeps up to twice the largest block freed so far, counting blocks up to 32 MiB. This one is never
+    touched, so it costs nothing.
+    """
+    np.empty(31 * 2**20, dtype=np.uint8)

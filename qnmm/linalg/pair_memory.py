@@ -55,33 +55,35 @@ class ShortPairMemory:
 
 
 class OrderedPairMemory:
-    """The recursion with four NumPy calls a pair, none of which allocates."""
+    """The recursion with three NumPy calls a pair, none of which allocates."""
 
     def __init__(self, size: int, capacity: int) -> None:
-        # Each pair is held as one vector (v, u), so that one product gives both αv and αu.
+        # Each pair is also held as one vector (v, u), so that one product gives both αv and αu.
         self._newest_first: deque[tuple[Vector, Vector, float]] = deque(maxlen=capacity)
-        self._scratch = np.empty((3, size))
+        self._z = np.empty(size)
+        self._number = np.empty(())  # NumPy takes an array of one number sooner than a float.
+        self._dot = r_order.repeated_dot()
         self._reserve(min(capacity, _FIRST_BLOCK))
 
     def _reserve(self, pairs: int) -> None:
-        size = self._scratch.shape[1]
+        size = len(self._z)
         scaled = np.empty((pairs + 1, 2 * size))
         self._scaled_pairs = [(row, row[:size]) for row in scaled[1:]]
         self._terms = scaled[:, size:]
 
     def update_and_apply(self, u: Vector, v: Vector, vv: float, scale: float) -> Vector:
         pairs = self._newest_first
-        pairs.appendleft((v, np.concatenate((v, u)), float(1 / vv)))
+        pairs.appendleft((r_order.stored_backwards(v), np.concatenate((v, u)), 1 / vv))
         if len(pairs) > len(self._scaled_pairs):
             self._reserve(2 * len(pairs))
-        multiply, subtract, accumulate = np.multiply, np.subtract, np.add.accumulate
-        products, sums, remainder = self._scratch
-        alpha, z = np.empty(()), u  # NumPy takes an array of one number sooner than a float.
-        for (v_i, pair, reciprocal), (scaled, scaled_v) in zip(pairs, self._scaled_pairs, strict=False):
-            alpha[()] = reciprocal * (accumulate(multiply(v_i, z, products), 0, None, sums).item(-1) + 0.0)
-            multiply(alpha, pair, scaled)
+        dot, multiply, subtract = self._dot, np.multiply, np.subtract
+        number, remainder, z = self._number, self._z, u
+        for (v_i, pair, reciprocal), (scaled, scaled_v) in zip(pairs, self._scaled_pairs):  # noqa: B905
+            number[()] = reciprocal * dot(v_i, z)
+            multiply(number, pair, scaled)
             z = subtract(z, scaled_v, remainder)
-        multiply(scale, z, self._terms[0])
+        number[()] = scale
+        multiply(number, z, self._terms[0])
         return r_order.sum_rows(self._terms[: len(pairs) + 1])
 
 

@@ -3,8 +3,10 @@
 Every sum adds its terms one by one, in index order, from +0. ``np.dot``, ``np.sum`` and ``einsum`` do not.
 """
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +36,23 @@ def dot(a: Vector, b: Vector) -> float:
     for left, right in zip(a.tolist(), b.tolist()):  # noqa: B905 (strict= doubles the cost)
         total += left * right
     return np.float64(total)
+
+
+def stored_backwards(a: Vector) -> Vector:
+    """Return a copy of `a` that runs backwards in memory, for `repeated_dot`."""
+    return a[::-1].copy()[::-1]
+
+
+@functools.cache
+def repeated_dot() -> Callable[[Vector, Vector], float]:
+    """Return a quicker `dot` for a first vector that is `stored_backwards`.
+
+    NumPy cannot give such a vector to the BLAS, and takes its own plain loop. Some builds fuse that loop's
+    operations, so it is used only if it has `dot`'s bits here.
+    """
+    probes = [np.tan(np.arange(2.0 * size).reshape(2, size) + size) for size in range(7, 200, 8)]
+    quick: Callable[[Vector, Vector], Any] = np.vecdot
+    return quick if all(quick(stored_backwards(a), b) == dot(a, b) for a, b in probes) else dot
 
 
 def norm(a: Vector) -> float:

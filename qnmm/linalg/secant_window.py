@@ -1,60 +1,52 @@
 """ZAL's memory: the last q pairs of successive differences, u = F(x) − x and v = F(F(x)) − F(x)."""
 
-from typing import Protocol
+from collections import deque
 
 import numpy as np
 
-from qnmm.core.types import Matrix, Vector
+from qnmm.core.types import Vector
 from qnmm.linalg import blas, r_order
 from qnmm.linalg.lu import inverse
 
 
-class SecantWindow(Protocol):
-    """The matrices U and V, made from their first q pairs."""
+class SecantWindow:
+    """The columns of U and V from the oldest to the newest, with Uᵀ(U − V) kept up to date."""
+
+    _dot = staticmethod(blas.dot)
+
+    def __init__(self, capacity: int) -> None:
+        self._U: deque[Vector] = deque(maxlen=capacity)
+        self._V: deque[Vector] = deque(maxlen=capacity)
+        self._gaps: deque[Vector] = deque(maxlen=capacity)
+        self._system: list[list[float]] = []
 
     def push(self, u: Vector, v: Vector) -> None:
-        """Replace the oldest pair."""
+        """Keep a pair, in place of the oldest if full. The vectors must not change afterwards."""
+        dot, system, gap = self._dot, self._system, u - v
+        if len(system) == self._U.maxlen:
+            system = [row[1:] for row in system[1:]]
+        self._U.append(u)
+        self._V.append(v)
+        self._gaps.append(gap)
+        for row, older in zip(system, self._U, strict=False):
+            row.append(float(dot(older, gap)))
+        system.append([float(dot(u, each)) for each in self._gaps])
+        self._system = system
 
-    def correction(self, residual: Vector) -> Vector:
-        """Return V(Uᵀ(U − V))⁻¹Uᵀ`residual` as a new array, or raise SingularMatrixError."""
+    def correction(self) -> Vector:
+        """Return V(Uᵀ(U − V))⁻¹Uᵀ(−u), for the newest u, as a new array; or raise SingularMatrixError."""
+        weights, dot, newest = inverse(self._system), self._dot, self._U[-1]
+        return self._multiply(weights, [0.0 - dot(u, newest) for u in self._U])
 
-
-class OrderedSecantWindow:
-    """The pairs from the oldest to the newest, multiplied in R's order."""
-
-    def __init__(self, U: Matrix, V: Matrix) -> None:
-        self._U, self._V = U.copy(), V.copy()
-        # U − V with the residual below it, so that one product gives every inner product needed.
-        self._right = np.empty((len(U) + 1, U.shape[1]))
-
-    def push(self, u: Vector, v: Vector) -> None:
-        U, V = self._U, self._V
-        U[:-1], V[:-1] = U[1:], V[1:]
-        U[-1], V[-1] = u, v
-
-    def correction(self, residual: Vector) -> Vector:
-        np.subtract(self._U, self._V, self._right[:-1])
-        self._right[-1] = residual
-        products = r_order.products(self._U, self._right)
-        weights = np.array(inverse(products[:, :-1].tolist()))
-        return r_order.combine(products[:, -1], r_order.sum_rows(weights[:, :, None] * self._V[:, None]))
+    def _multiply(self, matrix: list[list[float]], vector: list[float]) -> Vector:
+        return blas.weighted_sum(np.dot(matrix, vector).tolist(), self._V)
 
 
-class CachedSecantWindow:
-    """The pairs in a ring, with Uᵀ(U − V) kept up to date one row and column at a time."""
+class OrderedSecantWindow(SecantWindow):
+    """The same in R's order, which multiplies V by the inverse first."""
 
-    def __init__(self, U: Matrix, V: Matrix) -> None:
-        self._U, self._V, self._gaps = U.copy(), V.copy(), U - V
-        self._system = np.array([blas.products(self._gaps, u) for u in U])
-        self._oldest = 0
+    _dot = staticmethod(r_order.dot)
 
-    def push(self, u: Vector, v: Vector) -> None:
-        slot = self._oldest
-        self._oldest = (slot + 1) % len(self._U)
-        self._U[slot], self._V[slot] = u, v
-        gap = np.subtract(u, v, self._gaps[slot])
-        self._system[slot], self._system[:, slot] = blas.products(self._gaps, u), blas.products(self._U, gap)
-
-    def correction(self, residual: Vector) -> Vector:
-        weights = np.dot(inverse(self._system.tolist()), blas.products(self._U, residual))
-        return blas.combine(weights, self._V)
+    def _multiply(self, matrix: list[list[float]], vector: list[float]) -> Vector:
+        terms = np.array(matrix)[:, :, None] * np.array(self._V)[:, None]
+        return r_order.combine(np.array(vector), r_order.sum_rows(terms))

@@ -5,6 +5,7 @@ Zhou, Alexander and Lange (2011), "A quasi-Newton acceleration for high-dimensio
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -39,8 +40,9 @@ class Zal(Scheme[ZalSettings]):
 
     def start(self) -> None:
         points = self._plain_steps(self.settings.qn + 2)
-        differences = np.diff(points[1:], axis=0)
-        self._window = self.la.secant_window(differences[:-1], differences[1:])
+        self._window = self.la.secant_window(self.settings.qn)
+        for u, v in pairwise(after - before for before, after in pairwise(points[1:])):
+            self._window.push(u, v)
         self.x, self._x1, self._x2 = points[-3:]
 
     def step(self) -> None:
@@ -63,7 +65,7 @@ class Zal(Scheme[ZalSettings]):
     def _newton_point(self) -> Vector | None:
         """Return the extrapolation, or None if there is no feasible one apart from F(F(x))."""
         try:
-            correction = self._window.correction(self.x - self._x1)
+            correction = self._window.correction()
         except SingularMatrixError:
             return None
         y = np.subtract(self._x1, correction, correction)
