@@ -7,47 +7,54 @@ give the numbers of the R functions of those names, and `crosscheck` compares an
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from qnmm.analysis.comparison import turboem
-from qnmm.analysis.comparison_result import TurboResult
-from qnmm.analysis.generics import (
-    boxplot,
-    dataprof,
-    error,
-    grad,
-    hessian,
-    pairs,
-    pars,
-    plot,
-    stderror,
-    summary,
-)
-from qnmm.analysis.study import turbo_sim
-from qnmm.analysis.study_result import TurboSimResult
-from qnmm.compat.daarem import DaaremControl, DaaremResult, daarem
-from qnmm.compat.quasi_newton_mm import BQNControl, BQNResult, LBQNControl, bqn, lbqn
-from qnmm.compat.squarem import FpiterControl, FpiterResult, SquaremControl, SquaremResult, fpiter, squarem
-from qnmm.compat.turboem.accelerate import AccelerateResult, accelerate
-from qnmm.compat.turboem.controls import RunControl
 from qnmm.core import foreign as _foreign
 from qnmm.core.errors import AccelerationError, ConvergenceWarning
 from qnmm.core.status import Status
 from qnmm.core.version import VERSION as _VERSION
-from qnmm.schemes.decme import DecmeSettings
-from qnmm.schemes.pem import PemSettings
-from qnmm.schemes.squarem import SquaremSettings
-from qnmm.schemes.zal import ZalSettings
-from qnmm.solve import SolveResult, solve
 
 if TYPE_CHECKING:
     from qnmm import problems, r
+    from qnmm.analysis.comparison import turboem
+    from qnmm.analysis.comparison_result import TurboResult
+    from qnmm.analysis.generics import (
+        boxplot,
+        dataprof,
+        error,
+        grad,
+        hessian,
+        pairs,
+        pars,
+        plot,
+        stderror,
+        summary,
+    )
+    from qnmm.analysis.study import turbo_sim
+    from qnmm.analysis.study_result import TurboSimResult
+    from qnmm.compat.daarem import DaaremControl, DaaremResult, daarem
+    from qnmm.compat.quasi_newton_mm import BQNControl, BQNResult, LBQNControl, bqn, lbqn
+    from qnmm.compat.squarem import (
+        FpiterControl,
+        FpiterResult,
+        SquaremControl,
+        SquaremResult,
+        fpiter,
+        squarem,
+    )
+    from qnmm.compat.turboem.accelerate import AccelerateResult, accelerate
+    from qnmm.compat.turboem.controls import RunControl
     from qnmm.r import CrosscheckReport, crosscheck
     from qnmm.rrandom import RRandom
+    from qnmm.schemes.decme import DecmeSettings
+    from qnmm.schemes.pem import PemSettings
+    from qnmm.schemes.squarem import SquaremSettings
+    from qnmm.schemes.zal import ZalSettings
+    from qnmm.solver import SolveResult, solve
+
+    BQN = bqn
+    LBQN = lbqn
+    turboSim = turbo_sim
 
 __version__ = _VERSION
-
-BQN = bqn
-LBQN = lbqn
-turboSim = turbo_sim
 
 __all__ = [
     "BQN",
@@ -101,15 +108,36 @@ __all__ = [
 ]
 
 # Loaded on first use, which keeps `import qnmm` quick.
-_LAZY_MODULES = ("problems", "r")
-_LAZY_NAMES = {"RRandom": "rrandom", "crosscheck": "r", "CrosscheckReport": "r"}
+_LAZY = {
+    "analysis.comparison": "turboem",
+    "analysis.comparison_result": "TurboResult",
+    "analysis.generics": "boxplot dataprof error grad hessian pairs pars plot stderror summary",
+    "analysis.study": "turbo_sim",
+    "analysis.study_result": "TurboSimResult",
+    "compat.daarem": "DaaremControl DaaremResult daarem",
+    "compat.quasi_newton_mm": "BQNControl BQNResult LBQNControl bqn lbqn",
+    "compat.squarem": "FpiterControl FpiterResult SquaremControl SquaremResult fpiter squarem",
+    "compat.turboem.accelerate": "AccelerateResult accelerate",
+    "compat.turboem.controls": "RunControl",
+    "r": "CrosscheckReport crosscheck",
+    "rrandom": "RRandom",
+    "schemes.decme": "DecmeSettings",
+    "schemes.pem": "PemSettings",
+    "schemes.squarem": "SquaremSettings",
+    "schemes.zal": "ZalSettings",
+    "solver": "SolveResult solve",
+}
+_R_SPELLINGS = {"BQN": "bqn", "LBQN": "lbqn", "turboSim": "turbo_sim"}
 
 
 def __getattr__(name: str) -> Any:
-    if name in _LAZY_MODULES:
+    if name in ("problems", "r"):
         return importlib.import_module(f"qnmm.{name}")
-    if name in _LAZY_NAMES:
-        return getattr(importlib.import_module(f"qnmm.{_LAZY_NAMES[name]}"), name)
+    wanted = _R_SPELLINGS.get(name, name)
+    for module, names in _LAZY.items():
+        if wanted in names.split():
+            globals()[name] = getattr(importlib.import_module(f"qnmm.{module}"), wanted)
+            return globals()[name]
     raise AttributeError(f"module 'qnmm' has no attribute {name!r}")
 
 

@@ -10,7 +10,7 @@ import pytest
 import qnmm
 
 ROOT = pathlib.Path(qnmm.__file__).parent
-LAYERS = {"core": 0, "linalg": 1, "schemes": 2, "compat": 3, "solve": 3, "analysis": 4, "r": 5}
+LAYERS = {"core": 0, "linalg": 1, "schemes": 2, "compat": 3, "solver": 3, "analysis": 4, "r": 5}
 LAYERS |= {"rrandom": 1, "problems": 2}
 
 

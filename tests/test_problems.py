@@ -84,6 +84,11 @@ def test_the_cold_likelihood_is_scipys():
     assert problem.objfn(np.array([pi, alpha])) == pytest.approx(expected, rel=1e-12)
 
 
+def test_the_cold_likelihood_keeps_its_digits_at_the_edge():
+    values = [problems.beta_binomial("a").objfn(np.array([pi, 0.6151])) for pi in (1e-12, 1e-16, 1e-100)]
+    assert values == pytest.approx([25.2269] * 3, abs=1e-4)
+
+
 def test_the_poisson_mixture_reaches_the_published_optimum():
     problem = problems.poisson_mixture()
     assert problem.objfn(iterate(problem, 1e-9)[0]) == pytest.approx(1989.945859883, abs=1e-8)

@@ -10,8 +10,8 @@ from scipy.optimize import Bounds
 
 from qnmm import solve
 from qnmm.core.errors import ReturnValueError
-from qnmm.solve.box import Box
-from qnmm.solve.structure import layout_of
+from qnmm.solver.box import Box
+from qnmm.solver.structure import layout_of
 
 
 @dataclass(frozen=True)

@@ -52,15 +52,17 @@ def whole_jobs() -> str:
     each = race([in_r("turboSim", deaths, {"method": method}, starts) for method in methods], rounds=2)
     fastest[title] = against_solve(deaths, starts, dict(zip(methods, each, strict=True)))
 
-    rows = [
-        [title, f"{r_calls:,.0f}", f"{calls:,.0f}", duration(r), duration(ours), times(r / ours)]
-        for title, ((r_calls, r), (calls, ours)) in totals.items()
-    ]
-    mean = statistics.geometric_mean(r / ours for (_, r), (_, ours) in totals.values())
+    rows, ratios = [], []
+    for title, ((r_calls, r), (calls, ours)) in totals.items():
+        counts = f"{r_calls:,.0f}", f"{calls:,.0f}"
+        ratios.append((r / ours, (r / r_calls) / (ours / calls)))
+        rows.append([title, *counts, duration(r), duration(ours), *map(times, ratios[-1])])
+    whole, per_call = (times(statistics.geometric_mean(column)) for column in zip(*ratios, strict=True))
     return "\n\n".join(
         [
-            table(["Job", "R's map calls", "qnmm's", "R", "qnmm", "Speed-up"], rows),
-            f"Geometric mean: **{times(mean)}** (target 2×). And `solve`, beside R's fastest method:",
+            table(["Job", "R's map calls", "qnmm's", "R", "qnmm", "Speed-up", "Per map call"], rows),
+            f"Geometric mean: {whole}, or **{per_call}** per map call (target 2×).",
+            "And `solve`, beside R's fastest method:",
             table(
                 ["Job", "R's fastest", "Its map calls", "solve's", "R", "solve", "Speed-up"],
                 [[title, *row] for title, row in fastest.items()],

@@ -5,6 +5,7 @@ from benchmarks.speed.tables import duration, table, times
 
 # Function, iterations, the larger size, and the most vectors aimed at.
 CASES = [
+    ("LBQN", 20, 10**6, 34),
     ("LBQN", 20, 10**7, 34),
     ("BQN", 25, 10**5, 150),
     ("BQN", 25, 10**6, 150),

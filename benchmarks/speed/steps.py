@@ -1,13 +1,14 @@
 """What the accelerator itself costs: time per map call, on a map that costs almost nothing."""
 
+import compileall
 import statistics
 import subprocess
 import sys
-from functools import partial
 from timeit import repeat
 
 import numpy as np
 
+import qnmm
 from benchmarks.speed.contenders import cheap_problem, in_python, in_r, race
 from benchmarks.speed.tables import duration, table, times
 
@@ -27,7 +28,7 @@ def per_call() -> str:
     for size, iterations, name, target in CASES:
         given = name, cheap_problem(size), {"tol": 0, "maxiter": iterations}
         pair = in_r(*given), in_python(*given)
-        r, ours = (seconds / calls for calls, seconds in race(pair, rounds=15 if size <= 100 else 3))
+        r, ours = (seconds / calls for calls, seconds in race(pair, rounds=25 if size <= 100 else 5))
         peaks = [f"{contender.peak() / 1e6:,.0f} MB" if size > 100 else "" for contender in pair]
         rows.append(
             [
@@ -88,10 +89,24 @@ def limit() -> str:
 
 
 def import_time() -> str:
-    def seconds(module: str) -> float:
-        script = f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+    def seconds(statement: str) -> float:
+        script = f"import time; t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
         return float(subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout)
 
-    numpy, ours = np.min([[seconds("numpy"), seconds("qnmm")] for _ in range(15)], axis=0)
-    ratio = times(ours / numpy)
-    return f"`import qnmm` takes {duration(ours)}, **{ratio}** NumPy's {duration(numpy)} (target at most 2×)."
+    # qnmm loads its parts on first use, so the last two show what that defers.
+    statements = {
+        "import numpy": "",
+        "import qnmm": "2×",
+        "from qnmm import bqn": "",
+        "from qnmm import solve": "",
+    }
+    compileall.compile_dir(qnmm.__path__[0], quiet=1)  # As pip does on installing.
+    best = np.min([[seconds(statement) for statement in statements] for _ in range(15)], axis=0)
+    rows = zip(statements.items(), best, strict=True)
+    return table(
+        ["Statement", "Time", "Over NumPy's", "Target"],
+        [
+            [f"`{statement}`", duration(took), times(took / best[0]), target]
+            for (statement, target), took in rows
+        ],
+    )

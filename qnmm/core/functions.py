@@ -150,7 +150,7 @@ class Functions:
 
 def has_nan(x: Vector) -> bool:
     """Return whether `x` holds NaN, in one pass and with no temporary."""
-    # Squares never cancel to NaN, and a short dot is the cheapest call there is. A long one would wake threads.
+    # Squares never cancel to NaN, and a short dot is the cheapest call. A long one would wake threads.
     return math.isnan(x.dot(x) if len(x) <= 8192 else x.max())
 
 

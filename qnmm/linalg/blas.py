@@ -13,12 +13,17 @@ from qnmm.core.errors import SingularMatrixError
 from qnmm.core.types import Matrix, Vector
 from qnmm.linalg.scalars import less
 
-PIECE = 8192
+# OpenBLAS starts threads a little above these numbers of entries, in a vector and in a matrix.
+PIECE, _BLOCK = 8192, 450_000
 
 
-def pieces(size: int) -> Iterator[slice]:
+def pieces(size: int, length: int = PIECE) -> Iterator[slice]:
     """Return slices that cover a vector of `size` entries."""
-    return (slice(start, start + PIECE) for start in range(0, size, PIECE))
+    return (slice(start, start + length) for start in range(0, size, length))
+
+
+def _column_blocks(rows: Matrix) -> Iterator[slice]:
+    return pieces(rows.shape[1], max(_BLOCK // len(rows), 1))
 
 
 def dot(a: Vector, b: Vector) -> float:
@@ -44,9 +49,9 @@ def is_shorter(step: Vector, tol: float) -> bool:
 
 def products(rows: Matrix, vector: Vector) -> Vector:
     """Return the inner product of each row with `vector`."""
-    if len(vector) <= PIECE:
+    if rows.size <= _BLOCK:
         return rows @ vector
-    total: Vector = np.sum([rows[:, piece] @ vector[piece] for piece in pieces(len(vector))], axis=0)
+    total: Vector = np.sum([rows[:, piece] @ vector[piece] for piece in _column_blocks(rows)], axis=0)
     return total
 
 
@@ -59,11 +64,11 @@ def combine(weights: Vector, rows: Matrix) -> Vector:
     """Return Σ weightsᵢ·rowsᵢ."""
     if len(rows) == 1:
         total: Vector = weights[0] * rows[0]
-    elif rows.shape[1] <= PIECE:
+    elif rows.size <= _BLOCK:
         total = weights.dot(rows)
     else:
         total = np.empty(rows.shape[1])
-        for piece in pieces(len(total)):
+        for piece in _column_blocks(rows):
             np.matmul(weights, rows[:, piece], total[piece])
     return total
 

@@ -1,11 +1,11 @@
 """Memory: refusing what would not fit, before the system ends the process for it, and reusing what does."""
 
 import contextlib
+import ctypes
 import functools
 import os
 import pathlib
-
-import numpy as np
+import sys
 
 from qnmm.core.errors import MatrixTooLargeError
 
@@ -39,10 +39,14 @@ def require_room(size: int, floats: int) -> None:
         )
 
 
+@functools.cache
 def keep_freed_memory() -> None:
     """Have the allocator reuse freed vectors, rather than return them to the system and fault them in again.
 
     glibc keeps up to twice the largest block freed so far, counting blocks up to 32 MiB. This one is never
     touched, so it costs nothing.
     """
-    np.empty(31 * 2**20, dtype=np.uint8)
+    if sys.platform == "linux":
+        libc = ctypes.CDLL(None)
+        libc.malloc.restype = ctypes.c_void_p
+        libc.free(ctypes.c_void_p(libc.malloc(ctypes.c_size_t(31 * 2**20))))

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from qnmm.core.types import Vector
-from qnmm.linalg import blas, r_order
+from qnmm.linalg import r_order
 
 # Room for this many pairs is taken at once; a larger capacity is grown into as it is needed.
 _FIRST_BLOCK = 64
@@ -90,8 +90,8 @@ class OrderedPairMemory:
 class BlockedPairMemory:
     """The pairs in one preallocated ring, and the recursion on their small Gram matrix.
 
-    The αᵢ solve a triangular system in VᵀV and Vᵀu, after which Hu = scale·(u − Vα) + Uα. A step reads
-    V twice and U once.
+    The αᵢ solve a triangular system in VᵀV and Vᵀu, after which Hu = scale·(u − Vα) + Uα. That is
+    three matrix-vector products, which are large enough to repay the BLAS's threads.
     """
 
     def __init__(self, size: int, capacity: int) -> None:
@@ -105,20 +105,17 @@ class BlockedPairMemory:
         newest = self._take_slot()
         held = len(self._newest_first)
         pairs, gram = self._pairs[:held], self._gram[:held, :held]
-        with_u, with_v = np.zeros((2, held))
-        for piece in blas.pieces(len(u)):
-            pairs[newest, 0, piece], pairs[newest, 1, piece] = u[piece], v[piece]
-            V = pairs[:, 1, piece]
-            with_u += V @ u[piece]
-            with_v += V @ v[piece]
-        gram[newest] = gram[:, newest] = with_v
+        pairs[newest, 0], pairs[newest, 1] = u, v
+        with_u = pairs[:, 1] @ u
+        gram[newest] = gram[:, newest] = pairs[:, 1] @ v
 
         alpha = np.zeros(held)
         for i in self._newest_first:
             alpha[i] = (with_u[i] - gram[i].dot(alpha)) / gram[i, i]
         weights = np.outer(alpha, (1.0, -scale))
         weights[newest, 0] += scale
-        return blas.combine(weights.ravel(), pairs.reshape(2 * held, -1))
+        step: Vector = weights.ravel() @ pairs.reshape(2 * held, -1)
+        return step
 
     def _take_slot(self) -> int:
         order = self._newest_first

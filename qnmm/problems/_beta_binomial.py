@@ -1,11 +1,8 @@
-"""A zero-truncated beta-binomial model of colds in households, by MM.
-
-The sums have four terms. Python floats add those several times faster than NumPy arrays do, and
-give the same bits on every processor.
-"""
+"""A zero-truncated beta-binomial model of colds in households, by MM."""
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,55 +17,58 @@ HOUSEHOLDS = {
     "d": ("adults, school children and infants", (26, 15, 3, 9)),
 }
 
-# For j = 0, 1, …: (j, households with more than j ill, households with more than j well).
-Tallies = tuple[tuple[float, float, float], ...]
+
+class Tallies(NamedTuple):
+    """For j = 0, 1, …: the households with more than j members ill, and with more than j well."""
+
+    j: Array
+    more_ill: Array
+    more_well: Array
+    households: int
 
 
 def tally(counts: tuple[int, ...]) -> Tallies:
     size = len(counts)
-    return tuple((float(j), float(sum(counts[j:])), float(sum(counts[: size - j - 1]))) for j in range(size))
+    rows = [(j, sum(counts[j:]), sum(counts[: size - j - 1])) for j in range(size)]
+    j, more_ill, more_well = np.array(rows, dtype=float).T
+    return Tallies(j, more_ill, more_well, sum(counts))
 
 
-def chance_of_no_case(size: int, pi: float, alpha: float) -> float:
-    chance = 1.0
-    for j in range(size):
-        chance *= (1 - pi + j * alpha) / (1 + j * alpha)
-    return chance
+def factors(j: Array, pi: float, alpha: float) -> tuple[Array, Array, Array]:
+    """The probability of k cases multiplies k of the first and the rest of the second, over the third."""
+    spread = j * alpha
+    return pi + spread, 1 - pi + spread, 1 + spread
 
 
-def mm_step(tallies: Tallies, households: float, x: Array) -> Array:
+def mm_step(tallies: Tallies, x: Array) -> Array:
     """Zhou and Lange's update, with the households that had no case as missing data."""
-    pi, alpha = floats(x)
-    try:
-        no_case = chance_of_no_case(len(tallies), pi, alpha)
-        unseen = households * no_case / (1 - no_case)
-        ill = well = clustered = exposure = 0.0
-        for j, more_ill, more_well in tallies:
-            spread = j * alpha
-            ill_weight = more_ill / (pi + spread)
-            well_weight = (more_well + unseen) / (1 - pi + spread)
-            ill += ill_weight * pi
-            well += well_weight * (1 - pi)
-            clustered += (ill_weight + well_weight) * spread
-            exposure += (households + unseen) * j / (1 + spread)
-        return np.array([ill / (ill + well), clustered / exposure])
-    except ZeroDivisionError:
-        return np.full(2, np.nan)
+    (j, more_ill, more_well, households), (pi, alpha) = tallies, floats(x)
+    ill, well, everyone = factors(j, pi, alpha)
+    no_case = (well / everyone).prod()
+    unseen = households * no_case / (1 - no_case)
+    ill_weight, well_weight = more_ill / ill, (more_well + unseen) / well
+    cases, escapes, clustered, exposure = np.array(
+        [
+            ill_weight * pi,
+            well_weight * (1 - pi),
+            (ill_weight + well_weight) * (j * alpha),
+            (households + unseen) * j / everyone,
+        ]
+    ).sum(axis=1)
+    return np.array([cases / (cases + escapes), clustered / exposure])
 
 
-def negative_log_likelihood(tallies: Tallies, households: float, orderings: float, x: Array) -> float:
-    pi, alpha = floats(x)
+def negative_log_likelihood(tallies: Tallies, orderings: float, x: Array) -> float:
+    (j, more_ill, more_well, households), (pi, alpha) = tallies, floats(x)
     if not (0 < pi < 1 and alpha > 0):
         return math.nan
-    some_case = 1 - chance_of_no_case(len(tallies), pi, alpha)
+    ill, well, everyone = factors(j, pi, alpha)
+    # One minus the chance of no case, in a form that keeps its digits as π tends to 0.
+    some_case = -math.expm1(np.log1p(-pi / everyone).sum())
     if not some_case > 0:
         return math.nan
-    total = orderings - households * math.log(some_case)
-    for j, more_ill, more_well in tallies:
-        spread = j * alpha
-        total += more_ill * math.log(pi + spread) + more_well * math.log(1 - pi + spread)
-        total -= households * math.log(1 + spread)
-    return -total
+    terms = more_ill * np.log(ill) + more_well * np.log(well) - households * np.log(everyone)
+    return -float(orderings + terms.sum() - households * math.log(some_case))
 
 
 def beta_binomial(households: str = "a") -> Problem:
@@ -95,14 +95,14 @@ def beta_binomial(households: str = "a") -> Problem:
     if households not in HOUSEHOLDS:
         raise ValueError(f"households must be 'a', 'b', 'c' or 'd', not {households!r}")
     members, counts = HOUSEHOLDS[households]
-    tallies, total = tally(counts), float(sum(counts))
+    tallies = tally(counts)
     orderings = math.log(math.prod(math.comb(len(counts), k) ** n for k, n in enumerate(counts, 1)))
     box = Box((0.0, 0.0), (1.0, math.inf))
     return Problem(
         name=f"cold-{households}",
         description=f"Colds in households of {members}: a truncated beta-binomial, by MM",
-        fixptfn=partial(mm_step, tallies, total),
-        objfn=partial(negative_log_likelihood, tallies, total, orderings),
+        fixptfn=partial(mm_step, tallies),
+        objfn=partial(negative_log_likelihood, tallies, orderings),
         start=np.array([0.5, 1.0]),
         pconstr=box.contains,
         project=box.project,

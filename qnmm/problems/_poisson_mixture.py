@@ -1,14 +1,14 @@
 """Hasselblad's mixture of two Poisson distributions, by EM.
 
-The sums have ten terms. Python floats add those faster than NumPy arrays do, and
-give the same bits whichever SIMD instructions the processor has. Like R's ``sum``, ``math.fsum``
-rounds only once; the counts of the methods that search along a line depend on that last digit.
+The counts of the methods that search along a line depend on the map's last digit. So sums are rounded
+once, much as R's are, and powers and logarithms are the C library's, since NumPy's vary with the processor.
 """
 
 from functools import partial
-from math import exp, factorial, fsum, inf, log, nan
+from math import exp, factorial, fsum, inf, nan
 
 import numpy as np
+from scipy.special import xlogy
 
 from qnmm.problems._box import Box
 from qnmm.problems._problem import Array, Problem, floats
@@ -16,37 +16,38 @@ from qnmm.problems._problem import Array, Problem, floats
 # Hasselblad (1969): days in 1910-1912 on which The Times of London gave notice of the deaths
 # of 0, 1, …, 9 women aged 80 or more.
 DAYS = (162.0, 267.0, 271.0, 185.0, 111.0, 61.0, 27.0, 8.0, 3.0, 1.0)
+DEATHS = np.arange(len(DAYS), dtype=float)
+FACTORIALS = np.array([factorial(k) for k in range(len(DAYS))], dtype=float)
 
-Table = tuple[tuple[float, float, float], ...]  # rows of (k, days with k deaths, k!)
 
-
-def em_step(table: Table, total_days: float, x: Array) -> Array:
+def components(x: Array) -> tuple[Array, Array]:
+    """Each component's weighted probability of k deaths, times k!."""
     weight, mean1, mean2 = floats(x)
+    first = weight * exp(-mean1) * np.float_power(mean1, DEATHS)
+    return first, (1 - weight) * exp(-mean2) * np.float_power(mean2, DEATHS)
+
+
+def total(terms: Array) -> float:
+    return fsum(terms.tolist())
+
+
+def em_step(days: Array, x: Array) -> Array:
     try:
-        scale1, scale2 = weight * exp(-mean1), (1 - weight) * exp(-mean2)
-        days1, deaths1, days2, deaths2 = [], [], [], []
-        for k, count, _ in table:
-            first = scale1 * mean1**k  # the k! cancels between the components
-            posterior = first / (first + scale2 * mean2**k)
-            rest, deaths = 1.0 - posterior, count * k
-            days1.append(count * posterior)
-            days2.append(count * rest)
-            deaths1.append(deaths * posterior)
-            deaths2.append(deaths * rest)
-        in_first = fsum(days1)
-        return np.array([in_first / total_days, fsum(deaths1) / in_first, fsum(deaths2) / fsum(days2)])
+        first, second = components(x)
+        posterior = first / (first + second)
+        rest, deaths = 1 - posterior, days * DEATHS
+        in_first = total(days * posterior)
+        mean1, mean2 = total(deaths * posterior) / in_first, total(deaths * rest) / total(days * rest)
+        return np.array([in_first / total(days), mean1, mean2])
+    except (ArithmeticError, ValueError):  # Python's floats raise where R's give NaN
+        return np.full(3, nan)
+
+
+def negative_log_likelihood(days: Array, x: Array) -> float:
+    try:
+        first, second = components(x)
+        return -total(xlogy(days, (first + second) / FACTORIALS))
     except (ArithmeticError, ValueError):
-        return np.full(3, np.nan)
-
-
-def negative_log_likelihood(table: Table, x: Array) -> float:
-    weight, mean1, mean2 = floats(x)
-    try:
-        scale1, scale2 = weight * exp(-mean1), (1 - weight) * exp(-mean2)
-        return -fsum(
-            [count * log((scale1 * mean1**k + scale2 * mean2**k) / orders) for k, count, orders in table]
-        )
-    except (OverflowError, ValueError):  # a probability that is not positive has no logarithm
         return nan
 
 
@@ -65,17 +66,17 @@ def poisson_mixture() -> Problem:
     >>> round(problem.objfn(np.array([0.35989, 1.25610, 2.66340])), 4)
     1989.9459
     """
-    table = tuple((float(k), count, float(factorial(k))) for k, count in enumerate(DAYS))
+    days = np.array(DAYS)
     box = Box((0.0, 0.0, 0.0), (1.0, inf, inf))
     return Problem(
         name="poisson",
         description="Daily death notices: a mixture of two Poisson distributions, by EM",
-        fixptfn=partial(em_step, table, sum(DAYS)),
-        objfn=partial(negative_log_likelihood, table),
+        fixptfn=partial(em_step, days),
+        objfn=partial(negative_log_likelihood, days),
         start=np.array([0.5, 1.0, 3.0]),
         pconstr=box.contains,
         project=box.project,
         boundary=box.boundary,
         bounds=box.bounds,
-        data={"days": np.array(DAYS)},
+        data={"days": days},
     )

@@ -1,6 +1,5 @@
 """The problems of `qnmm.problems`, each from ten starts."""
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -15,11 +14,6 @@ def _rescaled_t_start(problem: Problem, rng: Generator) -> Vector:
     dimension = int((np.sqrt(9 + 8 * problem.start.size) - 3) / 2)
     location, scatter = np.split(problem.start, [dimension])
     return np.concatenate([location * rng.uniform(0, 2, dimension), scatter * rng.lognormal()])
-
-
-def _cold_score(problem: Problem, x: Vector) -> float:
-    """Below π = 1e-9 the likelihood is 0/0 but for rounding, which could pass for a better optimum."""
-    return problem.objfn(np.array([1e-9, x[1]]) if 0 < x[0] < 1e-9 else x)
 
 
 _DRAWS: dict[str, Callable[[Problem, Generator], Vector]] = {
@@ -40,6 +34,7 @@ def from_catalogue(name: str, rng: Generator) -> Case:
         starts[0] = problem.start
     else:
         starts = problem.starts[:STARTS]
-    score = functools.partial(_cold_score, problem) if family == "cold" else problem.objfn
     precision = _PRECISION.get(family, Case.precision)
-    return Case(problem.fixptfn, score, starts, problem.bounds, problem.pconstr, problem.tol, precision)
+    return Case(
+        problem.fixptfn, problem.objfn, starts, problem.bounds, problem.pconstr, problem.tol, precision
+    )

@@ -11,12 +11,12 @@ from qnmm.core.errors import ConvergenceWarning
 from qnmm.core.functions import Model
 from qnmm.core.status import Status
 from qnmm.core.types import UserFunction
-from qnmm.solve.box import Box
-from qnmm.solve.driver import Driver
-from qnmm.solve.methods import check_method
-from qnmm.solve.result import Iterate, SolveResult
-from qnmm.solve.structure import layout_of
-from qnmm.solve.watch import Limits, Watch
+from qnmm.solver.box import Box
+from qnmm.solver.driver import Driver
+from qnmm.solver.methods import check_method
+from qnmm.solver.result import Iterate, SolveResult
+from qnmm.solver.structure import layout_of
+from qnmm.solver.watch import Limits, Watch
 
 _TOLERANCE = number("a finite number, at least 0", lambda value: 0 <= value < math.inf)
 _REMEDIES = {

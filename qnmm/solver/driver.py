@@ -12,10 +12,10 @@ from qnmm.core.progress import progress_bar
 from qnmm.core.status import Status
 from qnmm.core.types import Vector
 from qnmm.schemes import METHODS
-from qnmm.solve.methods import launch
-from qnmm.solve.rate import estimate_rate
-from qnmm.solve.result import Iterate, Path, SolveResult
-from qnmm.solve.watch import Stop, Watch
+from qnmm.solver.methods import launch
+from qnmm.solver.rate import estimate_rate
+from qnmm.solver.result import Iterate, Path, SolveResult
+from qnmm.solver.watch import Stop, Watch
 
 
 class Driver:

@@ -10,7 +10,7 @@ import numpy as np
 from qnmm.core.errors import did_you_mean
 from qnmm.core.layout import Layout
 from qnmm.core.types import Vector
-from qnmm.solve.structure import Structure, entry_name
+from qnmm.solver.structure import Structure, entry_name
 
 _FORM = "bounds is (lower, upper), each a number, None or shaped like x0; it is not one pair per parameter"
 # A line search needs a finite range, so an infinite bound stands this many steps away.

@@ -10,7 +10,7 @@ from qnmm.schemes import METHODS, scheme_class
 from qnmm.schemes.auto import Auto
 from qnmm.schemes.base import Scheme
 from qnmm.schemes.supervised import Supervised
-from qnmm.solve.watch import Watch
+from qnmm.solver.watch import Watch
 
 
 class Chosen(Supervised[Controls]):

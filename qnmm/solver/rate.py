@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qnmm.solve.watch import Sighting
+from qnmm.solver.watch import Sighting
 
 # The map counts as linear within this share of ‖x‖, and as rounding error within that.
 _NEAR, _TOO_NEAR = 1e-2, 1e-13

@@ -1,6 +1,6 @@
 """`solve`: one call that picks the method, recovers from breakdowns, and reports what really happened."""
 
-from qnmm.solve.interface import solve
-from qnmm.solve.result import SolveResult
+from qnmm.solver.interface import solve
+from qnmm.solver.result import SolveResult
 
 __all__ = ["SolveResult", "solve"]

@@ -12,7 +12,7 @@ from qnmm.core.functions import Functions, Model
 from qnmm.core.layout import Layout
 from qnmm.core.status import Status
 from qnmm.core.types import Vector
-from qnmm.solve.box import Box
+from qnmm.solver.box import Box
 
 # A fixed point that is worse than an iterate is turned down, but only so often: the objective may be wrong.
 _REFUSALS = 5
