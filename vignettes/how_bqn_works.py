@@ -128,7 +128,7 @@ print(f"solve returns {qnmm.solve(F, cosine.start, cosine.objfn).x[0]:.5f}")
 # | All of this for the full step with one secant | Anything for the rescaled step, for $q > 1$, or for L-BQN |
 # | A root of $G$ | A minimum, or a falling objective; only the safeguard looks at the objective |
 #
-# What the rescaled step costs shows on a linear map, where the full step converges superlinearly.
+# A linear map shows both points. The full step converges fast, but linearly, and the rescaled step is slower.
 
 # %%
 rates = np.array([0.99, 0.9, 0.6, 0.2])

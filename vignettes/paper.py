@@ -26,6 +26,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.linalg import eigvalsh
 
 import qnmm
 from qnmm import problems
@@ -90,7 +91,7 @@ def show(table):
 #
 # Landweber's gradient step on a badly conditioned quadratic in 100 dimensions, from 100 starts. `RRandom` draws the
 # paper's own matrix and starts. The counts are medians. Each run is thousands of steps through a matrix product, so
-# every accelerated cell depends on rounding.
+# the accelerated cells move with the BLAS's rounding; that is taken as given here, and not tested cell by cell.
 
 # %%
 quadratic = problems.quadratic(10) if QUICK else problems.quadratic()
@@ -98,7 +99,8 @@ paper = dict(zip(METHODS, [194872.5, 5724, 2953, 12856, 2150, 12665, 5911, 23015
 runs = from_each(quadratic, METHODS, quadratic.starts[: 2 if QUICK else None])
 table = runs.groupby("method", sort=False).median()
 table.insert(0, "paper", paper)
-show(table.assign(cell=np.where(table.ours == table.paper, "exact", "rounding")))
+miss = abs(table.ours - table.paper)
+show(table.assign(cell=np.select([miss == 0, miss <= 1], ["exact", "off by one"], "rounding")))
 
 ax = runs.pivot(columns="method", values="true")[list(METHODS)].plot.box(
     logy=True, figsize=(7, 3.6), color="C0"
@@ -174,15 +176,18 @@ for ax, (which, counts) in zip(axes, published.items(), strict=True):
     show(against(dict(zip(labels, counts, strict=True)), eigen))
     runs = from_each(eigen, ["MM", "BQN q=1", "L-BQN", "SqS3", "ZAL"], eigen.starts[: 2 if QUICK else None])
     sign = -1 if which == "largest" else 1
+    exact = sign * min(sign * eigvalsh(eigen.data["a"], eigen.data["b"]))
     for (label, own), marker in zip(runs.groupby("method", sort=False), "os^vD", strict=True):
-        ax.semilogx(own.true, sign * own.objective, marker, markersize=5, label=label)
-    ax.set(xlabel="true map calls", ylabel=f"{which} eigenvalue found")
-    ax.ticklabel_format(axis="y", useOffset=False)
+        ax.plot(own.true, sign * own.objective - exact, marker, markersize=5, label=label)
+    ax.set(xlabel="true map calls", ylabel="eigenvalue found − LAPACK's", xlim=(0, None))
+    ax.set_title(f"{which}: {exact:.3f}", fontsize="medium")
+    ax.locator_params(axis="x", nbins=5)
 axes[1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 plt.show()
 
 # %% [markdown]
-# This is BQN's clearest win, and the true counts widen it: SQUAREM's published halving of MM's count is only the
+# Every method finds the eigenvalue, so only the cost differs. This is BQN's clearest win,
+# and the true counts widen it: SQUAREM's published halving of MM's count is only the
 # uncounted call.
 #
 # ## Multivariate t

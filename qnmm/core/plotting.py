@@ -48,7 +48,7 @@ def label_log_axis(axis: Axis) -> None:
     from matplotlib import ticker
 
     lower, upper = sorted(axis.get_view_interval())
-    if upper < 300 * lower:
+    if upper < 60 * lower:
         axis.set_major_locator(
             ticker.LogLocator(subs=(1, 2, 5)) if upper > 5 * lower else ticker.MaxNLocator(5)
         )
