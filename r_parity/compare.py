@@ -59,8 +59,13 @@ class _Player:
         return value
 
     def check(self, case, tape, arithmetic):
+        # Some starts come out of a BLAS, so a recording's may differ from this machine's in the last bit.
+        start = tape.calls[0][1] if tape.calls else case.start
+        assert relative_gap(case.start, start) < 1e-9
         try:
-            result = run_qnmm(case, lambda x: self.answer("F", x), lambda x: self.answer("f", x), arithmetic)
+            result = run_qnmm(
+                case, lambda x: self.answer("F", x), lambda x: self.answer("f", x), arithmetic, start
+            )
         except Diverged as divergence:
             raise AssertionError(str(divergence)) from None
         assert (result is None) == (tape.result is None), (
@@ -113,9 +118,9 @@ def within_tolerances(case, tape, arithmetic):
 
 
 def _early_calls(case):
-    # The clipped map's differences are all parallel, so rounding alone sets the weights of an order above 1.
-    order = case.control.get("K", 1)
-    return order + 2 if case.map == "clipped" and order > 1 else EARLY_CALLS
+    # These maps' differences are parallel, or within 1e-6 of it, so rounding sets the weights of several.
+    order = case.control.get("K", case.control.get("qn", 1))
+    return min(order + 2, EARLY_CALLS) if case.map in ("clipped", "to-zero") and order > 1 else EARLY_CALLS
 
 
 def _converged_objective(tape):
@@ -145,9 +150,11 @@ def departure(case, tape):
 def up_to_departure(case, calls, must_fail):
     """qnmm makes R's calls up to the departure, and then does what the docs say."""
     player, fixptfn = _Player(Tape(calls), tolerance=0.0), case.problem.fixptfn
-    result = run_qnmm(
-        case, lambda x: player.answer("F", x) if player.position < len(calls) else fixptfn(x), None, "r"
-    )
+
+    def answer(x):
+        return player.answer("F", x) if player.position < len(calls) else fixptfn(x)
+
+    result = run_qnmm(case, answer, None, "r", start=calls[0][1])
     assert player.position == len(calls)
     assert (result is None) == must_fail
     return 0.0

@@ -60,9 +60,9 @@ def arguments(case, fixptfn, objfn, **more_control):
     return given | ({"method": case.method} if case.method else {}) | {"control": control}
 
 
-def run_qnmm(case, fixptfn, objfn, arithmetic):
+def run_qnmm(case, fixptfn, objfn, arithmetic, start):
     """Return qnmm's result in the form of `Tape.result`."""
-    given = arguments(case, fixptfn, objfn, arithmetic=arithmetic)
+    given = arguments(case, fixptfn, objfn, arithmetic=arithmetic) | {"par": start}
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore", UserWarning)
         try:
@@ -82,5 +82,5 @@ def run_qnmm(case, fixptfn, objfn, arithmetic):
 def tape_of_qnmm(case, arithmetic):
     """Run qnmm on the case's real functions."""
     tape = Tape()
-    tape.result = run_qnmm(case, *tape.recording(case), arithmetic)
+    tape.result = run_qnmm(case, *tape.recording(case), arithmetic, case.start)
     return tape

@@ -290,3 +290,16 @@ def test_the_docstring_examples_that_are_skipped_without_r(name):
     failed, attempted = doctest.DocTestRunner().run(examples)
     assert attempted
     assert not failed
+
+
+@pytest.mark.live
+def test_starting_r_leaves_workers_their_own_libraries():
+    script = textwrap.dedent("""
+        import os, qnmm.r
+        before = os.getenv("LD_LIBRARY_PATH")
+        qnmm.r.require()
+        print(os.getenv("LD_LIBRARY_PATH") == before)""")
+    assert (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+        == "True\n"
+    )

@@ -10,7 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qnmm.core.plotting import PALETTE, axes_or_new, label_log_axis, line_style, literal, pyplot
+from qnmm.core.plotting import (
+    PALETTE,
+    axes_or_new,
+    label_log_axis,
+    legend_beside,
+    line_style,
+    literal,
+    pyplot,
+)
 from qnmm.core.types import Matrix, Vector
 
 if TYPE_CHECKING:
@@ -81,7 +89,7 @@ def dataprof(
             if given is not None:
                 style[key] = given if isinstance(given, str) else given[i % len(given)]
         lines += ax.plot(budgets, (own <= budgets[:, None]).sum(axis=1) / len(costs.values), **style)
-    ax.legend(lines, map(literal, costs.names), frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(ax, lines, costs.names)
     ax.set(xscale="log" if lower > 0 else "linear", xlim=(lower, upper), ylim=(-0.02, 1.02))
     ax.set(xlabel=costs.label, ylabel="share of starts solved")
     if lower > 0:

@@ -9,7 +9,7 @@ import numpy as np
 
 from qnmm.compat.turboem.accelerate import ObjectiveTrace
 from qnmm.core.controls import one_of
-from qnmm.core.plotting import axes_or_new, line_style, literal
+from qnmm.core.plotting import axes_or_new, legend_beside, line_style
 from qnmm.schemes.decme import PLACEHOLDER
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def draw(
         else:
             ax.set_xscale("symlog", linthresh=1, linscale=0.3)
             xlim = (0, 1.3 * max(ends))
-    ax.legend(lines, map(literal, traces), frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(ax, lines, traces)
     ax.set(xlabel=_LABELS[by], ylabel="objective above the best" if gap else "objective")
     if xlim is not None:
         ax.set_xlim(xlim)

@@ -103,6 +103,13 @@ class Controls(Stored, Mapping[str, Any]):
         (values,) = share_out(given, owner, cls)
         return cls(**values)
 
+    @classmethod
+    def knows(cls, key: str) -> bool:
+        """Return whether this class, or any loaded subclass, has a control of that name."""
+        return _python_name(key) in _attribute_names(cls) or any(
+            sub.knows(key) for sub in cls.__subclasses__()
+        )
+
     def __getitem__(self, key: str) -> Any:
         name = _attribute_names(type(self)).get(_python_name(key))
         if name is None:

@@ -1,6 +1,8 @@
 """The user's functions behind one guard: shapes, copies, counts and failures."""
 
 import contextvars
+import inspect
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from qnmm.core.controls import Controls
 from qnmm.core.errors import AccelerationError, ReturnValueError
 from qnmm.core.foreign import adapt, bind
 from qnmm.core.layout import Layout, describe, real_array
@@ -34,6 +37,7 @@ class Model:
         **constraints: UserFunction | None,
     ) -> Self:
         """Check the functions, and give the extra arguments to the map and the objective only."""
+        _refuse_misplaced_controls(kwargs, fixptfn=fixptfn, objfn=objfn)
         return cls(
             bind(adapt(fixptfn, "fixptfn"), args, kwargs),
             None if objfn is None else bind(adapt(objfn, "objfn"), args, kwargs),
@@ -60,6 +64,7 @@ class Functions:
         self.has_objective = model.objfn is not None
         self.map_calls = 0
         self.objective_calls = 0
+        self._pconstr_name = "pconstr"
         self._trial_error: tuple[int, Exception | None] = 0, None
         # NumPy keeps its error settings in a context variable; this is far cheaper than an errstate a call.
         self._as_caller = contextvars.copy_context().run
@@ -74,7 +79,8 @@ class Functions:
             raise _failure("fixptfn", error) from error
         image = layout.read(value, "fixptfn")
         if has_nan(image):
-            raise AccelerationError("fixptfn returned NaN on a plain step")
+            what = "a complex number" if np.iscomplexobj(value) else "NaN"
+            raise AccelerationError(f"fixptfn returned {what} on a plain step")
         return image
 
     def trial(self, x: Vector) -> Vector:
@@ -127,7 +133,7 @@ class Functions:
         """Return whether `x` meets the constraints. Without any, every point does."""
         if self.model.pconstr is None:
             return True
-        answer = call_user("pconstr", self.model.pconstr, self.layout.argument(x))
+        answer = call_user(self._pconstr_name, self.model.pconstr, self.layout.argument(x))
         return bool(answer if isinstance(answer, bool | np.bool_) else np.all(answer))
 
     def project(self, x: Vector) -> Vector:
@@ -170,6 +176,20 @@ def call_user(name: str, function: UserFunction, /, *args: Any, **kwargs: Any) -
         return function(*args, **kwargs)
     except Exception as error:
         raise _failure(name, error) from error
+
+
+def _refuse_misplaced_controls(kwargs: Mapping[str, Any], **functions: UserFunction | None) -> None:
+    """Raise if a keyword looks like a control, and a function that would get it as data cannot take it."""
+    suspects = [key for key in kwargs if key.startswith("control") or Controls.knows(key)]
+    for key, (name, function) in itertools.product(suspects, functions.items()):
+        if inspect.isfunction(function):
+            try:
+                inspect.signature(function, follow_wrapped=False).bind_partial(**{key: None})
+            except TypeError:
+                raise TypeError(
+                    f"{name} takes no argument {key!r}, and further keywords are data for it. Controls go in "
+                    "control=, or for turboem and turbo_sim in control_run= and control_method=."
+                ) from None
 
 
 def _failure(name: str, error: Exception) -> AccelerationError:

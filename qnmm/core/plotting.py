@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from matplotlib.lines import Line2D
 
 # Okabe and Ito's colour-blind-safe palette, with its faint yellow last.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#F0E442")
@@ -54,3 +56,11 @@ def label_log_axis(axis: Axis) -> None:
         )
         axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def legend_beside(ax: Axes, lines: Sequence[Line2D], labels: Iterable[object]) -> None:
+    """Put a legend to the right of the axes, where it hides no data."""
+    legend = ax.legend(lines, ["-"] * len(lines), frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    # Set afterwards, because matplotlib 3.9 drops a label that starts with an underscore.
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(literal(label))

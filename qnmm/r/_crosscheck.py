@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import difflib
+import inspect
 import os
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
@@ -86,6 +88,7 @@ def crosscheck(
     ('different', 'fixptfn')
     """
     mirror = find_mirror(function)
+    _refuse_misspelt_keywords(kwargs)
     request = Request.parse(mirror, args, kwargs)
     reruns, rtol = whole(1).check("r_reruns", r_reruns), POSITIVE.check("r_rtol", r_rtol)
     if not isinstance(r_data, Mapping | None):
@@ -107,3 +110,11 @@ def crosscheck(
         exams = [examine(job, sides, reruns, rtol) for job in request.jobs]
         versions = from_r(r.helper("versions", r.text(mirror.package))) | {"qnmm": VERSION}
     return write_report(mirror.name, exams, sides, versions)
+
+
+def _refuse_misspelt_keywords(kwargs: Mapping[str, Any]) -> None:
+    """Passed on as data, a misspelt `r_fixptfn` would leave the translation unchecked."""
+    own = [name for name in inspect.signature(crosscheck).parameters if name.startswith("r_")]
+    for key in kwargs:
+        if nearest := key.startswith("r_") and difflib.get_close_matches(key, own, n=1, cutoff=0.85):
+            raise TypeError(f"crosscheck has no argument {key!r}. Did you mean {nearest[0]!r}?")

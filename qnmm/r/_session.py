@@ -24,6 +24,7 @@ T = TypeVar("T")
 
 _STARTING = threading.RLock()
 _GITHUB_PACKAGES = {"quasiNewtonMM": "medhaaga/quasiNewtonMM"}
+_LIBRARY_PATH = "LD_LIBRARY_PATH"
 _FITTING_RPY2 = "pip install 'rpy2==3.5.17'"
 
 
@@ -227,6 +228,7 @@ def _start() -> Session:
     logger = logging.getLogger("rpy2")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
+    library_path = os.environ.get(_LIBRARY_PATH)
     try:
         import rpy2.rinterface as api
 
@@ -237,6 +239,10 @@ def _start() -> Session:
         raise RUnavailableError(_advice(_rpy2_version(), _r_version(), error)) from error
     finally:
         logger.setLevel(level)
+        # rpy2 adds R's directories, from which workers could load another Python's library and crash.
+        os.environ.pop(_LIBRARY_PATH, None)
+        if library_path is not None:
+            os.environ[_LIBRARY_PATH] = library_path
     return Session(api)
 
 

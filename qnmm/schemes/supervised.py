@@ -67,7 +67,11 @@ class Supervised(Scheme[S]):
             raise
         except AccelerationError:
             if self._plain_steps_left and self.x is self._home:
+                self.x = self._anchor
                 raise
+            # Constraints that also raise on the plain iteration's path have a bug, which no retreat mends.
+            self.fn.feasible(self._home)
+            self.fn.project(self._home)
             self._breakdowns += 1
             self._retreat(
                 self._anchor if self._breakdowns % 2 else self._home, 2 ** min(self._breakdowns, 40)

@@ -113,8 +113,7 @@ class Driver:
                 value = watch.objective(x) if watch.converged_value is None else watch.converged_value
                 self._judge_sign(value)
             else:
-                x, value = self._lowest_point()
-                residual = watch.measure(x)
+                x, value, residual = self._best_measured_point()
                 if watch.is_converged(x, residual):
                     status = Status.CONVERGED
         if stop.status is not Status.STOPPED and watch.map_calls > 1:  # The last iteration ends here.
@@ -128,6 +127,22 @@ class Driver:
         searches = METHODS[self._method].needs_objective
         self.objective_rose = watch.opened_uphill and (searches or not value < watch.opening_values[0])
 
+    def _best_measured_point(self) -> tuple[Vector, float, float]:
+        """Return the best point of an unfinished run, with its objective and its residual."""
+        watch = self._watch
+        x, value = self._lowest_point()
+        seen = watch.measure(x)
+        is_image = any(x is sighting.image for sighting in watch.recent)
+        if is_image or self._method == "auto" or watch.opened_uphill or not math.isfinite(seen.residual):
+            return x, value, seen.residual
+        # Where the map raises the objective, `x` has gained by breaking a constraint that the map restores.
+        if watch.trial_objective(seen.image) > value + 1e-9 * (1 + abs(value)):
+            images = (watch.best.image, watch.latest.image, seen.image)
+            values = [watch.trial_objective(image) for image in images]
+            best = int(np.argmin(np.nan_to_num(values, nan=np.inf)))
+            return images[best], values[best], watch.measure(images[best]).residual
+        return x, value, seen.residual
+
     def _lowest_point(self) -> tuple[Vector, float]:
         """Return the best point of an unfinished run: by the objective, unless that has the wrong sign."""
         watch, current = self._watch, self._scheme.x
@@ -135,7 +150,11 @@ class Driver:
         distinct = {id(point): point for point in points}.values()
         values = [(watch.trial_objective(point), point) for point in distinct]
         self._judge_sign(values[0][0])
-        usable = [(value, point) for value, point in values if math.isfinite(value) and watch.feasible(point)]
+        usable = [
+            (value, point)
+            for value, point in values
+            if math.isfinite(value) and watch.meets_constraints(point)
+        ]
         if self.objective_rose or not usable or watch.is_spent:
             return watch.best.x, watch.trial_objective(watch.best.x)
         value, point = min(usable, key=lambda pair: pair[0])

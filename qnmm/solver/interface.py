@@ -19,6 +19,8 @@ from qnmm.solver.structure import layout_of
 from qnmm.solver.watch import Limits, Watch
 
 _TOLERANCE = number("a finite number, at least 0", lambda value: 0 <= value < math.inf)
+# A rate above this is more than a very slow contraction and its rounding.
+_REPELLING = 1.001
 _REMEDIES = {
     Status.MAX_CALLS: "Raise max_calls or tol, or go on from the result's x.",
     Status.MAX_TIME: "Raise max_time or tol, or go on from the result's x.",
@@ -100,7 +102,8 @@ def solve(
     ConvergenceWarning
         If the run stops short, other than at the callback's request.
     UserWarning
-        If the iteration raises the objective, which then probably has the wrong sign.
+        If the iteration raises the objective, which then probably has the wrong sign; or if the fixed
+        point found repels the plain iteration.
 
     Examples
     --------
@@ -139,6 +142,13 @@ def solve(
             f"objfn rose by {watch.opening_values[1] - watch.opening_values[0]:.3g} in a plain step, so "
             "its sign looks flipped. solve minimises: pass the negative of a log-likelihood, or no "
             "objective if the map decreases none.",
+            UserWarning,
+            stacklevel=2,
+        )
+    if result.success and result.rate > _REPELLING:
+        warnings.warn(
+            f"solve found a fixed point that the plain iteration moves away from (rate {result.rate:.4g}), "
+            "such as a maximum. If that is not wanted, give objfn with method='auto', or try another start.",
             UserWarning,
             stacklevel=2,
         )

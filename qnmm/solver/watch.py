@@ -69,6 +69,7 @@ class Watch(Functions):
         self, model: Model, layout: Layout, box: Box | None, limits: Limits, *, screens_trials: bool
     ) -> None:
         super().__init__(model, layout)
+        self._pconstr_name = "feasible"
         self.box, self._limits, self._screens_trials = box, limits, screens_trials
         self.latest = self.best = Sighting(layout.start, layout.start, math.inf)
         self.recent: deque[Sighting] = deque(
@@ -111,15 +112,13 @@ class Watch(Functions):
         self._check_limits()
         return self._see(x, super().trial(x), is_trial=True)
 
-    def measure(self, x: Vector) -> float:
-        """Return the residual at `x` after the run: NaN if no call is left, or if the map fails there."""
+    def measure(self, x: Vector) -> Sighting:
+        """Return the map at `x` after the run: NaN if no call is left, or if the map fails there."""
         for sighting in (self.best, self.latest):
             if sighting.x is x:
-                return sighting.residual
-        if self.is_spent:
-            return math.nan
-        step = super().trial(x) - x
-        return math.sqrt(step.dot(step))
+                return sighting
+        image = np.full(x.size, math.nan) if self.is_spent else super().trial(x)
+        return Sighting(x, image, float(np.linalg.norm(image - x)))
 
     def objective(self, x: Vector) -> float:
         if x is self._opening_image:
@@ -144,10 +143,14 @@ class Watch(Functions):
         return (self.box or Box()).line_range(x, direction)
 
     def is_converged(self, x: Vector, residual: float) -> bool:
-        """Return whether `x` meets the tolerance and the constraints. A lone `project` defines those."""
+        """Return whether `x` meets the tolerance and the constraints."""
         limits = self._limits
         tolerance = limits.tol + limits.rtol * math.sqrt(x.dot(x)) if limits.rtol else limits.tol
-        if not (residual <= tolerance < math.inf and self.feasible(x)):
+        return residual <= tolerance < math.inf and self.meets_constraints(x, tolerance)
+
+    def meets_constraints(self, x: Vector, tolerance: float = 0.0) -> bool:
+        """Return whether `x` is feasible. A lone `project` defines that: it must not move `x` by more."""
+        if not self.feasible(x):
             return False
         if self.model.pconstr is None and self.model.project is not None:
             return bool(np.linalg.norm(self.project(x) - x) <= tolerance + 1e-14 * np.linalg.norm(x))
