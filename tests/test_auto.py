@@ -181,8 +181,10 @@ def test_where_acceleration_cannot_help_it_costs_little():
     def rough(x):  # A contraction with no usable derivative.
         return 0.97 * np.abs(x) * np.sign(np.sin(1e9 / (1e-9 + np.abs(x[::-1]))))
 
-    start = np.linspace(1, 2, 6)
-    assert solve(rough, start).map_calls < 2 * solve(rough, start, method="em").map_calls
+    # The map is chaotic, so one run's count is a draw that changes with the BLAS; single runs reach 3.
+    starts = np.random.default_rng(0).uniform(1, 2, (15, 6))
+    ratios = [solve(rough, x).map_calls / solve(rough, x, method="em").map_calls for x in starts]
+    assert np.median(ratios) < 1.7
 
 
 @pytest.mark.parametrize("bounds", [None, (0, None)])
