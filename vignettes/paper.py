@@ -32,6 +32,10 @@ import qnmm
 from qnmm import problems
 
 QUICK = os.environ.get("QNMM_QUICK") == "1"
+if QUICK:
+    print(
+        "Quick mode: the quadratic and eigenvalue problems are shrunk, so their counts are not the paper's."
+    )
 plt.style.use("tableau-colorblind10")
 
 METHODS = {
