@@ -76,7 +76,7 @@ def find_mirror(function: Any) -> Mirror:
 class Job:
     """One method from one start. Controls are those that differ from the defaults, under R's names."""
 
-    mirror: Mirror
+    target: Mirror
     label: str
     start: Vector
     control: dict[str, Any]
@@ -89,24 +89,24 @@ class Job:
         r = session()
         start = self.start if start is None else start
         in_r = r.helper("shaped", sides.template, doubles(start))
-        if self.mirror.name == "turboSim":
+        if self.target.name == "turboSim":
             in_r = r.call(r.api.baseenv["t"], [in_r])
         control = {
             name: _control_to_r(name, value) for name, value in self.control.items() if name != "arithmetic"
         }
         options = {name.replace("_", "."): value for name, value in self._options(control).items()}
-        names = r.text(self.mirror.package), r.text(self.mirror.name)
+        names = r.text(self.target.package), r.text(self.target.name)
         return _read_tape(start, r.helper("recorded_run", *names, in_r, to_r(sides.in_r), to_r(options)))
 
     def run_in_python(self, functions: Mapping[str, FlatFunction], replaying: Tape | None = None) -> Tape:
         """Run qnmm's version. While it asks what R asked in `replaying`, it gets the answers that R got."""
         recorder = _Recorder(functions, replaying.steps if replaying else [])
         given = {role: recorder.function(role) for role in functions}
-        start = self.start[None] if self.mirror.name == "turboSim" else self.start
+        start = self.start[None] if self.target.name == "turboSim" else self.start
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                result = self.mirror.function(start, **{"objfn": None} | given, **self._options(self.control))
+                result = self.target.function(start, **{"objfn": None} | given, **self._options(self.control))
             outcome = Outcome.read(result)
         except (AccelerationError, ReturnValueError) as error:
             outcome = Outcome(error=str(error))
@@ -115,14 +115,14 @@ class Job:
     def _options(self, control: dict[str, Any]) -> dict[str, Any]:
         if self.method_control is None:
             return {"control": control}
-        if self.mirror.name == "accelerate":
+        if self.target.name == "accelerate":
             return {"method": self.method, "control": control | self.method_control}
         options: dict[str, Any] = {
             "method": self.method,
             "control_method": [self.method_control],
             "control_run": control,
         }
-        if self.mirror.name == "turboSim":
+        if self.target.name == "turboSim":
             options |= {"method_names": [self.method], "keep_pars": True}
         return options
 
