@@ -6,13 +6,9 @@ from statistics import geometric_mean
 from benchmarks.calls.contest import Contest, advantage, by_problem, median_calls
 from benchmarks.calls.peers import EXTRAPOLATORS, PEERS, R_METHODS
 from benchmarks.calls.suite import load
+from benchmarks.tables import table
 
 Contests = Sequence[Contest]
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
 def _solved(contests: Contests, method: str) -> int:
@@ -47,7 +43,7 @@ def targets(parts: Mapping[str, Contests]) -> str:
         ),
         "… without the line searches": lambda part: _worst_median(part, EXTRAPOLATORS),
     }
-    return _table(["", *parts], ([name, *map(figure, parts.values())] for name, figure in figures.items()))
+    return table(["", *parts], ([name, *map(figure, parts.values())] for name, figure in figures.items()))
 
 
 def methods(parts: Mapping[str, Contests]) -> str:
@@ -64,7 +60,7 @@ def methods(parts: Mapping[str, Contests]) -> str:
         [method, *(cell for part in parts.values() for cell in cells(method, part))]
         for method in ["auto", *PEERS]
     )
-    return _table(header, rows)
+    return table(header, rows)
 
 
 def problems(contests: Contests) -> str:
@@ -80,4 +76,4 @@ def problems(contests: Contests) -> str:
         return [problem, load(problem).starts.shape[1], *shown, f"{best} {cell(group, best)}"]
 
     header = ["Problem", "Parameters", "auto", "DAAREM", "SQUAREM", "plain", "Best R method"]
-    return _table(header, (row(*item) for item in by_problem(contests).items()))
+    return table(header, (row(*item) for item in by_problem(contests).items()))

@@ -7,7 +7,7 @@ import numpy as np
 
 import qnmm
 from benchmarks.speed.contenders import in_python, in_r, race
-from benchmarks.speed.tables import duration, table, times
+from benchmarks.tables import duration, table, times
 from qnmm.problems import CATALOGUE, Problem
 from qnmm.problems._paper import paper_controls
 

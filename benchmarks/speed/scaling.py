@@ -1,7 +1,7 @@
 """How time and memory grow with the parameters and with the iterations."""
 
 from benchmarks.speed.contenders import cheap_problem, in_python, race
-from benchmarks.speed.tables import duration, table, times
+from benchmarks.tables import duration, table, times
 
 # Function, iterations, the larger size, and the most vectors aimed at.
 CASES = [

@@ -10,7 +10,7 @@ import numpy as np
 
 import qnmm
 from benchmarks.speed.contenders import cheap_problem, in_python, in_r, race
-from benchmarks.speed.tables import duration, table, times
+from benchmarks.tables import duration, table, times
 
 SMALL = ("BQN", "LBQN", "turboem-squarem", "turboem-qn")
 # Parameters, iterations, function, and the speed-up aimed at.

@@ -30,7 +30,7 @@ class Layout:
     """
 
     def __init__(self, par: Any, name: str = "par", *, flatten_matrix: bool = False) -> None:
-        self.axes: list[Any] = list(par.axes) if _is_labelled(par) else []
+        self.axes: list[Any] = _axes(par)
         self._series_name = par.name if len(self.axes) == 1 else None
         array = finite_array(par, name)
         self.start: Vector = array.flatten(order="F")
@@ -108,15 +108,16 @@ def finite_array(value: Any, name: str) -> NDArray[np.float64]:
         unfit = [index for index in np.ndindex(entries.shape) if not _is_real(entries[index])]
         if unfit or array.dtype.kind != "O":
             index = unfit[0] if unfit else (0,) * array.ndim
-            raise TypeError(
-                f"{_entry(value, name, index)} is {reprlib.repr(entries[index])}, not a real number"
-            )
+            entry = spell_entry(name, _axes(value), index)
+            raise TypeError(f"{entry} is {reprlib.repr(entries[index])}, not a real number")
     array = (
         np.ma.filled(value.astype(float), np.nan) if _is_masked(value) else array.astype(float, copy=False)
     )
     if not np.isfinite(array).all():
         index = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
-        raise ValueError(f"{_entry(value, name, index)} is {array[index]}; every entry must be finite")
+        raise ValueError(
+            f"{spell_entry(name, _axes(value), index)} is {array[index]}; every entry must be finite"
+        )
     return array
 
 
@@ -145,6 +146,16 @@ def describe(value: Any) -> str:
     return f"{count} in shape {array.shape}" if array.ndim > 1 else count
 
 
+def spell_entry(name: str, axes: list[Any], index: tuple[int, ...]) -> str:
+    """Return how Python spells an entry: by its labels if there are `axes`, else by its position."""
+    keys = [axis.tolist()[i] for axis, i in zip(axes, index, strict=True)] if axes else index
+    return f"{name}[{', '.join(map(repr, keys))}]" if index else name
+
+
+def _axes(value: Any) -> list[Any]:
+    return list(value.axes) if _is_labelled(value) else []
+
+
 def _is_real(entry: Any) -> bool:
     is_other = isinstance(entry, str | bytes | complex | np.complexfloating | np.ndarray)
     return hasattr(entry, "__float__") and not is_other
@@ -158,15 +169,6 @@ def _is_labelled(value: Any) -> bool:
 def _is_masked(value: Any) -> bool:
     masked = sys.modules.get("numpy.ma")
     return masked is not None and isinstance(value, masked.MaskedArray)
-
-
-def _entry(value: Any, name: str, index: tuple[int, ...]) -> str:
-    keys = (
-        [axis.tolist()[i] for axis, i in zip(value.axes, index, strict=True)]
-        if _is_labelled(value)
-        else index
-    )
-    return f"{name}[{', '.join(map(repr, keys))}]" if index else name
 
 
 def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:

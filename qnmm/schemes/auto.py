@@ -19,7 +19,6 @@ class Auto(Supervised[AutoSettings]):
         self, fn: Functions, la: Arithmetic, settings: AutoSettings, x0: Vector, bounds: Bounds | None = None
     ) -> None:
         self._bounds = bounds
-        self.zigzags = False
         super().__init__(fn, la, settings, x0)
 
     def _launch(self, x: Vector) -> Anderson:

@@ -1,5 +1,6 @@
 """What a method is: settings, and a small state with a step. Loops, limits and counting belong to drivers."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
@@ -42,6 +43,11 @@ class Scheme(ABC, Generic[S]):
         if self.needs_boundary and fn.model.boundary is None:
             raise UnsuitableMethodError("this method needs the feasible range of a line, boundary")
         self._prepare()
+
+    @property
+    def keeps_value(self) -> bool:
+        """Whether `value` follows the iterate. A method that is told to check nothing leaves it stale."""
+        return self.settings.get("objfn.inc") != math.inf
 
     def _prepare(self) -> None:
         """Check the settings against the problem, and set up the state."""

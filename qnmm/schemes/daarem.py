@@ -12,6 +12,7 @@ import numpy as np
 from qnmm.core.controls import ABOVE_ONE, FINITE, NON_NEGATIVE, Controls, setting, whole
 from qnmm.core.functions import has_nan
 from qnmm.core.types import Vector
+from qnmm.linalg import blas
 from qnmm.linalg.scalars import less, power
 from qnmm.schemes.base import Scheme
 
@@ -45,20 +46,20 @@ class Damping:
         sigma, z = sigma[sigma > 0], z[sigma > 0]
         squares, numerators, undamped = sigma * sigma, sigma * z, z / sigma
         t = self._settings.kappa - self.successes
-        full_length = _norm(undamped)
+        full_length = blas.norm(undamped)
         target = self._share(t) * full_length
         if target == 0:
             return self.penalty
         shortest, longest = self._share(t + 0.5) * full_length, self._share(t - 0.5) * full_length
         penalty = self.penalty - self._newton_term / target
         lower = full_length * (full_length - target) / undamped.dot(undamped / squares)
-        upper = _norm(numerators) / target
+        upper = blas.norm(numerators) / target
         for _ in range(10):
             if not lower < penalty < upper:
                 penalty = np.maximum(1e-4 * upper, np.sqrt(lower * upper))
             denominators = squares + penalty
             weights = numerators / denominators
-            length = _norm(weights)
+            length = blas.norm(weights)
             newton_step = (length - target) / (-weights.dot(weights / denominators) / length)
             self._newton_term = length * newton_step
             if shortest <= length <= longest:
@@ -72,10 +73,6 @@ class Damping:
 
     def _share(self, t: float) -> float:
         return 1 / math.sqrt(1 + power(self._settings.alpha, t))
-
-
-def _norm(a: Vector) -> float:
-    return np.float64(math.sqrt(a.dot(a)))
 
 
 class Daarem(Scheme[DaaremSettings]):

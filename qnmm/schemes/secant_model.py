@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qnmm.core.types import Matrix, Vector
+from qnmm.linalg.blas import pieces
 
 # Each pair is damped this much more than the next newer one.
 AGEING = 2.5
@@ -141,23 +142,18 @@ class SecantModel:
         if metric is not None and (self._metric is None or 4 * self._pushes_in_metric >= self.count):
             self._metric, self._pushes_in_metric, outdated = metric, 0, []
             gram[:] = 0.0
-            for piece in _pieces(rows):
+            for piece in pieces(r.size):
                 scaled = rows[:, piece] * np.sqrt(metric[piece])
                 gram += scaled @ scaled.T
         fresh = [2 * slot + half for slot in dict.fromkeys(outdated) for half in (0, 1)]
         products = np.zeros((len(fresh) + 1, len(rows)))
-        for piece in _pieces(rows):
+        for piece in pieces(r.size):
             part = rows[:, piece]
             # BLAS makes a few matrix-vector products faster than one thin matrix product.
             for total, probe in zip(products, [*(part[i] for i in fresh), r[piece]], strict=True):
                 total += part @ (probe if self._metric is None else probe * self._metric[piece])
         gram[fresh], gram[:, fresh] = products[:-1], products[:-1].T
         return gram, products[-1]
-
-
-def _pieces(rows: Matrix, length: int = 8192) -> list[slice]:
-    """Return ranges of columns that fit in the cache, so that the rows are read from memory once."""
-    return [slice(start, start + length) for start in range(0, rows.shape[1], length)]
 
 
 def _solve(matrix: Matrix, target: Vector) -> tuple[Vector, bool]:

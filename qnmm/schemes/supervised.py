@@ -38,8 +38,8 @@ class Supervised(Scheme[S]):
         """Return the image of a feasible point that the scheme has just seen, and the residual there."""
 
     def _prepare(self) -> None:
-        self._scheme: Scheme[Any] | None = self._launch(self.x)
         self.zigzags = False
+        self._scheme: Scheme[Any] | None = self._launch(self.x)
         self.restarts = self._stalls = self._breakdowns = self._plain_steps_left = 0
         # The furthest point on the plain iteration's own path, and the point where the residual last halved.
         self._home = self._anchor = self.x

@@ -64,8 +64,7 @@ class Driver:
     def _loop(self, bar: Any) -> Stop:
         watch, scheme, step = self._watch, self._scheme, self._step
         is_observed = self._callback is not None or self._iterates is not None
-        # A method that was told to check nothing leaves the start's objective on record.
-        keeps_value = scheme.settings.get("objfn.inc") != math.inf
+        keeps_value = scheme.keeps_value
         while True:
             try:
                 if not self._nit:

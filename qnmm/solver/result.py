@@ -139,7 +139,7 @@ class SolveResult(Stored):
 
     Examples
     --------
-    >>> from qnmm.solver import solve
+    >>> from qnmm import solve
     >>> fit = solve(lambda x: 0.999 * x + 1, 0.0)
     >>> print(f"{fit.x:.2f} {fit.rate:.3f} {fit.status}")
     1000.00 0.999 converged

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qnmm.core.errors import ReturnValueError
-from qnmm.core.layout import Layout
+from qnmm.core.layout import Layout, spell_entry
 from qnmm.core.types import Vector
 
 
@@ -85,10 +85,7 @@ def entry_name(layout: Layout, index: int, name: str) -> str:
             if index < part.size:
                 return entry_name(part, index, name + layout.subscript(key))
             index -= part.size
-    keys: list[Any] = [int(i) for i in np.unravel_index(index, layout.shape, order="F")]
-    if layout.axes:
-        keys = [axis.tolist()[i] for axis, i in zip(layout.axes, keys, strict=True)]
-    return f"{name}[{', '.join(map(repr, keys))}]" if keys else name
+    return spell_entry(name, layout.axes, tuple(map(int, np.unravel_index(index, layout.shape, order="F"))))
 
 
 def _is_dataclass(value: Any) -> bool:

@@ -179,7 +179,7 @@ class TurboRun(Run[RunControl, AccelerateResult]):
 
         self._misses_a_call = plan.method == "qn" or (chosen is Squarem and model.objfn is not None)
         # An unchecked method's record is stale. R reports that for its own methods; ours need not.
-        self._is_stale = plan.method not in R_METHODS and plan.settings.get("objfn.inc") == math.inf
+        self._is_stale = plan.method not in R_METHODS and not self.scheme.keeps_value
         self._convfn_variables = variables_named_by(control.convfn_user, "convfn.user", leading=2)
         self._stopfn_variables = variables_named_by(control.stopfn_user, "stopfn.user", leading=0)
         self._value: float | None = None
