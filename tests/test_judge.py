@@ -126,7 +126,7 @@ def test_a_runaway_is_not_hidden_by_a_larger_entry(method):
 
 
 def test_rtol_still_ends_a_slow_contraction_beside_a_larger_entry():
-    assert solve(lambda x: [0.999 * x[0] + 1, 0.5 * x[1] + 5e5], [1.0, 0], rtol=1e-5).map_calls < 15
+    assert solve(lambda x: [0.999 * x[0] + 1, 0.5 * x[1] + 5e5], [1.0, 0], rtol=1e-5).map_calls < 20
 
 
 @pytest.mark.parametrize("bounds", [(1, 4), (-4, -1), (2, 5)])

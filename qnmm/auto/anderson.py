@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 
 from qnmm.auto.objective_check import ObjectiveCheck
-from qnmm.auto.secant_model import SecantModel
+from qnmm.auto.secant_model import Pair, SecantModel
 from qnmm.core.controls import Controls, Rule, one_of, setting, whole
 from qnmm.core.errors import AccelerationError
 from qnmm.core.functions import Functions
@@ -21,14 +21,11 @@ from qnmm.schemes.base import Scheme
 
 # The horizon counts plain steps. It grows with each success, and a rejection cuts it below the failed step.
 FIRST_HORIZON, SHORTEST_HORIZON, LONGEST_HORIZON = 3.0, 2.5, 1e10
-HORIZON_GROWTH, HORIZON_CUT = 2.0, 3.3
-# The damping moves the other way.
+HORIZON_GROWTH, HORIZON_CUT = 2.3, 3.3
+# The damping moves the other way. A step that stands, but lengthens the residual, only nudges it up.
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.4, 3e-10, 1.0
-DAMPING_FALL, DAMPING_NUDGE, DAMPING_RISE = 0.4, 1.6, 8.0
-# The surprise is the new residual over the forecast, taken as no less than a share of the old residual.
-# A success has less than the mild one.
-LEAST_FORECAST, MILD_SURPRISE = 0.3, 1.8
-# A residual this many times both the old one and the forecast is rejected: it may lie in another basin.
+DAMPING_FALL, DAMPING_NUDGE, DAMPING_RISE = 0.45, 1.2, 10.0
+# A residual this many times the old one is rejected: it may lie in another basin.
 # Beyond the far horizon up to ten times more is allowed, as a long slow step stirs the fast modes.
 GROSS_GROWTH, FAR_HORIZON = 3.0, 50.0
 # Without an objective, a step must lead downhill, or shrink the residual by this factor.
@@ -41,6 +38,13 @@ DESCENT_MARGIN = 0.2
 WILD_GROWTH = 100.0
 # After so many rejections comes a respite of plain steps, which doubles until an extrapolation succeeds.
 REJECTIONS_BEFORE_PLAIN, LONGEST_RESPITE = 3, 32
+
+# Where the map shrinks or stretches the last step by these factors, a plain step beats any older model.
+FAST_RATE, FAST_GROWTH = 0.25, 1.1
+# The first steps choose the basin. So many stay plain while they turn, by an angle with less than this cosine.
+WARM_UP, STRAIGHT = 4, 0.95
+# If the map stretches one of so many, it is leaving a saddle, and the rest of them stay plain.
+OPENING = 10
 
 _COUNT = whole(1)
 _MEMORY = Rule(f"None or {_COUNT.text}", lambda n: n is None or _COUNT.accepts(n), _COUNT.convert)
@@ -96,6 +100,7 @@ class Anderson(Scheme[AutoSettings]):
         self._horizon, self._damping = FIRST_HORIZON, FIRST_DAMPING
         self._check: ObjectiveCheck | None = None
         self._plain_steps_due = self._respite = 1
+        self._steps = 0
 
     def start(self) -> None:
         """Take one plain step."""
@@ -103,7 +108,7 @@ class Anderson(Scheme[AutoSettings]):
         # Any map may put an entry on its bound at once and for good; that says nothing about later steps.
         self._is_smooth = not self._navigator.has_leapt(visit)
         if self._is_smooth:
-            self._visit = self._navigator.settle(visit)
+            self._navigator.units.observe(visit)
         if self.fn.has_objective:
             self._check = ObjectiveCheck(self.fn, self.x, visit.image)
         self.x = visit.image
@@ -116,6 +121,7 @@ class Anderson(Scheme[AutoSettings]):
             if rejections == REJECTIONS_BEFORE_PLAIN:
                 self._plain_steps_due = self._respite
                 self._respite = min(2 * self._respite, LONGEST_RESPITE)
+        self._steps += 1
         if self._plain_steps_due:
             self._plain_step()
         self.x = self._visit.image
@@ -145,34 +151,38 @@ class Anderson(Scheme[AutoSettings]):
         if self._stride == 1 and not self._model.count and _are_at_right_angles(self._visit, new):
             self._stride, self._is_smooth = 2, False
         else:
-            if self._is_smooth:
-                self._remember(self._visit, new)
-            self._is_smooth = True
             self._plain_steps_due -= 1
+            if self._is_smooth and (pair := self._remember(self._visit, new)) and self._steps < OPENING:
+                self._follow_the_opening(pair, new.length)
+            self._is_smooth = True
         self._accept(new)
         if self._check is not None:
-            self._check.note_plain_step(new.x, new.image)
+            self._check.note_plain_step(new.x, new.image, is_last=not self._plain_steps_due)
 
-    def _remember(self, old: Visit, new: Visit) -> tuple[float, bool]:
-        """Teach the model a step. Return its length in old residuals, and whether it led downhill."""
-        if not new.length < WILD_GROWTH * old.length:
-            return math.inf, False
-        length, slope, new_slope = self._model.push(old, new)
-        # If the residual is the downhill slope of something, the trapezoid rule says whether that fell.
-        return length / old.length, slope + new_slope > DESCENT_MARGIN * abs(slope)
+    def _follow_the_opening(self, pair: Pair, residual: float) -> None:
+        """Go on plainly if an early plain step shows that the basin is not yet settled."""
+        if pair.growth > 1:
+            self._plain_steps_due = max(self._plain_steps_due, OPENING - self._steps)
+        elif self._steps < WARM_UP and abs(pair.slope) < STRAIGHT * pair.length * residual:
+            self._plain_steps_due = max(self._plain_steps_due, 1)
+            self._press_on()
+
+    def _remember(self, old: Visit, new: Visit) -> Pair | None:
+        """Teach the model a step, unless it led somewhere wild."""
+        return self._model.push(old, new) if new.length < WILD_GROWTH * old.length else None
 
     def _extrapolate(self) -> bool:
         """Try one extrapolation, and adapt the horizon and the damping. Return False on a rejection."""
-        old = self._visit
-        advice = self._model.advise(old, self._horizon, self._damping)
+        old, pair = self._visit, self._model.newest
+        is_slow = pair is not None and pair.contraction >= FAST_RATE and pair.growth <= FAST_GROWTH
+        advice = self._model.advise(old, self._horizon, self._damping) if is_slow else None
         if advice is None:
             self._plain_steps_due = 1
             return True
-        is_near_saddle = advice.horizon < self._horizon
-        self._horizon = max(advice.horizon, SHORTEST_HORIZON)
-        forecast = max(advice.forecast / (old.length + 1e-300), LEAST_FORECAST)
-        y = self._navigator.place(old, advice.step)
-        del advice
+        step, horizon = advice
+        is_near_saddle, self._horizon = horizon < self._horizon, max(horizon, SHORTEST_HORIZON)
+        y = self._navigator.place(old, step)
+        del advice, step
         if y is None:
             self._back_off(math.inf)
             return False
@@ -183,9 +193,11 @@ class Anderson(Scheme[AutoSettings]):
             self._follow_coordinates()
             new = self._navigator.chart(new.x, new.image)
         old = self._visit  # The coordinates may have changed.
-        stretch, is_downhill = self._remember(old, new)
+        pair = self._remember(old, new)
+        # If the residual is the downhill slope of something, the trapezoid rule says whether that fell.
+        is_downhill = pair is not None and pair.old_slope + pair.slope > DESCENT_MARGIN * abs(pair.old_slope)
         growth = new.length / (old.length + 1e-300)
-        if not growth < GROSS_GROWTH * max(forecast, 1.0, min(self._horizon / FAR_HORIZON, 10.0)):
+        if not growth < GROSS_GROWTH * max(1.0, min(self._horizon / FAR_HORIZON, 10.0)):
             is_accepted = False
         elif self._check is None:
             is_accepted = is_downhill or growth < UPHILL_GROWTH
@@ -197,16 +209,15 @@ class Anderson(Scheme[AutoSettings]):
             new, is_accepted = self._look_again(new)
             growth = math.inf
         if not is_accepted:
-            self._back_off(stretch)
+            self._back_off(math.inf if pair is None else pair.length / old.length)
             return False
         del old
         self._accept(new)
         self._respite = 1
-        if growth > MILD_SURPRISE * forecast:
+        if growth > 1:
             self._damping = min(self._damping * DAMPING_NUDGE, MOST_DAMPING)
         else:
-            self._damping = max(self._damping * DAMPING_FALL, LEAST_DAMPING)
-            self._horizon = min(self._horizon * HORIZON_GROWTH, LONGEST_HORIZON)
+            self._press_on()
         return True
 
     def _has_landed(self, new: Visit) -> bool:
@@ -238,7 +249,11 @@ class Anderson(Scheme[AutoSettings]):
             self._navigator.straighten()
             self._follow_coordinates()
         else:
-            self._visit = self._navigator.settle(new)
+            self._navigator.units.observe(new)
+
+    def _press_on(self) -> None:
+        self._damping = max(self._damping * DAMPING_FALL, LEAST_DAMPING)
+        self._horizon = min(self._horizon * HORIZON_GROWTH, LONGEST_HORIZON)
 
     def _back_off(self, failed_horizon: float) -> None:
         self._damping = min(self._damping * DAMPING_RISE, MOST_DAMPING)
@@ -249,5 +264,6 @@ class Anderson(Scheme[AutoSettings]):
     def _follow_coordinates(self) -> None:
         if self._coordinates is not self._navigator.coordinates:
             self._coordinates = self._navigator.coordinates
-            self._visit = self._navigator.settle(self._navigator.chart(self._visit.x, self._visit.image))
+            self._visit = self._navigator.chart(self._visit.x, self._visit.image)
+            self._navigator.units.observe(self._visit)
             self._model.clear()

@@ -62,10 +62,12 @@ class ObjectiveCheck:
         self._probation, self._unchecked = 2 * UNCHECKED_STEPS, 0
         return False
 
-    def note_plain_step(self, x: Vector, image: Vector) -> None:
-        """Move the checkpoint along a plain step off it, which stands whatever it does to the objective."""
-        if x is self.checkpoint.image:
-            self._record(x, image, self._fn.objective(x if self._fn.map_gives_objective else image))
+    def note_plain_step(self, x: Vector, image: Vector, *, is_last: bool) -> None:
+        """Move the checkpoint along plain steps off it, which stand whatever they do to the objective."""
+        if x is self._plain_end:
+            self._plain_end = image
+            if is_last or self._fn.map_gives_objective:
+                self._record(x, image, self._fn.objective(x if self._fn.map_gives_objective else image))
 
     def _record(self, x: Vector, image: Vector, value: float) -> None:
-        self.checkpoint, self._unchecked = Checkpoint(x, image, value), 0
+        self.checkpoint, self._plain_end, self._unchecked = Checkpoint(x, image, value), image, 0

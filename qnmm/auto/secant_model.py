@@ -4,7 +4,8 @@ import functools
 import math
 import operator
 import weakref
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,12 @@ from qnmm.linalg.blas import PIECE, combine, pieces
 
 # Each pair is damped this much more than the next newer one.
 AGEING = 2.75
+# Curvature makes the pairs err alike, so steps that cancel each other's errors are damped less.
+SHARED_ERROR = 0.8
 # The plain step on what the model leaves is stretched by this factor, since EM and MM steps fall short.
-RELAXATION = 1.4
-# Where the map shrank the last step by this factor, a plain step beats any model built on older ones.
-FAST_RATE = 0.25
+RELAXATION = 1.5
 # A horizon within which the model repels is cut by this factor.
-SADDLE_CUT = 5.0
+SADDLE_CUT = 4.0
 
 
 @functools.cache
@@ -29,83 +30,126 @@ def _gesv() -> Any:
     return dgesv
 
 
-class Advice(NamedTuple):
-    """How far to go beyond F(x), the horizon that this stands for, and the length of residual to expect."""
+@functools.lru_cache(maxsize=80)
+def _distrust(count: int, newest: int) -> Matrix:
+    """Return the covariance of the pairs' errors, beside that of the newest pair."""
+    errors = AGEING ** np.minimum((newest - np.arange(count)) % count / 2, 100)
+    return np.outer(errors, errors) * (SHARED_ERROR + (1 - SHARED_ERROR) * np.eye(count))
 
-    step: Vector
-    horizon: float
-    forecast: float
+
+@dataclass(slots=True)
+class Pair:
+    """What one step s, and the change y that it made in r, say of the map.
+
+    Attributes
+    ----------
+    length : float
+        ‖s‖.
+    old_slope, slope : float
+        s·r before and after the step.
+    stiffness, contraction : float
+        ‖y‖ and ‖s + y‖, which is the length that the map gives the step, over ‖s‖.
+    growth : float
+        The factor by which the map stretches the step in its own direction.
+    """
+
+    length: float
+    old_slope: float
+    slope: float
+    stiffness: float
+    contraction: float
+    growth: float
 
 
 class SecantModel:
     """Up to `capacity` pairs of a step s and the change y that it made in r: the rows of S and Y.
 
-    Inner products are weighted by the metric of the latest visit.
+    S, r and Y share one array, so that one product measures them and another combines them. Inner products
+    are weighted by the metric of the latest visit.
+
+    Attributes
+    ----------
+    count : int
+    newest : Pair or None
     """
 
     def __init__(self, size: int, capacity: int) -> None:
         self._capacity = capacity
-        self._rows = np.empty((2, capacity, size))
-        self._pairs = list(self._rows.swapaxes(0, 1))
-        self._penalties = np.zeros(capacity)
+        self._rows = np.full((2 * capacity + 1, size), 0.0)
+        self._r, self._pairs = (
+            self._rows[capacity],
+            list(zip(self._rows[:capacity], self._rows[capacity + 1 :], strict=True)),
+        )
+        self._weights = np.zeros(len(self._rows))
         # With room for every direction, an old pair holds nothing that the newer ones lack.
         self._folds = 2 < capacity < size
         self.clear()
 
     def clear(self) -> None:
         """Forget every pair."""
-        self.count = self._oldest = 0
-        self._gamma: Vector | None = None
+        self.count, self._slot, self._has_advised = 0, -1, False
+        self.newest: Pair | None = None
 
-    def push(self, old: Visit, new: Visit) -> tuple[float, float, float]:
-        """Add the step between two visits. Return its length, and its products with their residuals."""
-        if self.count < self._capacity:
-            slot = self.count
-            self.count += 1
-            self._S, self._Y = self._rows[:, : self.count]
-        else:
-            slot, self._oldest = self._oldest, (self._oldest + 1) % self._capacity
-            if self._folds and self._gamma is not None:
-                self._fold(slot, self._oldest, self._gamma)
-        self._gamma = None
-        np.subtract(new.u, old.u, self._S[slot])
-        y_y = square(np.subtract(new.r, old.r, self._Y[slot]), new.metric)
-        self._measure(new)
-        s_s, s_y, s_r = self._s_s.item(slot, slot), self._s_y.item(slot, slot), self._s_r.item(slot)
-        self._is_fast = s_s * (1 - FAST_RATE**2) + 2 * s_y + y_y < 0
-        self._penalties *= AGEING
-        self._penalties[slot] = math.sqrt(y_y / s_s) if s_s else 1.0
-        return math.sqrt(s_s), s_r - s_y, s_r
+    def push(self, old: Visit, new: Visit) -> Pair:
+        """Add the step between two visits."""
+        capacity = self._capacity
+        slot = self._slot = (self._slot + 1) % capacity
+        if slot == self.count:
+            self._make_room()
+        elif self._folds and self._has_advised:
+            self._fold(slot, (slot + 1) % capacity)
+        self._has_advised = False
+        s, y = self._pairs[slot]
+        np.subtract(new.u, old.u, s)
+        y_y = square(np.subtract(new.r, old.r, y), new.metric)
+        product = self._measure(new).item
+        s_s, s_r, s_y = product(slot, slot), product(capacity, slot), product(capacity + 1 + slot, slot)
+        stiffness, rate = (math.sqrt(y_y / s_s), s_y / s_s) if s_s else (1.0, 0.0)
+        contraction = abs(1 + 2 * rate + stiffness * stiffness) ** 0.5
+        self.newest = pair = Pair(math.sqrt(s_s), s_r - s_y, s_r, stiffness, contraction, 1 + rate)
+        return pair
 
-    def _fold(self, leaving: int, heir: int, gamma: Vector) -> None:
+    def _make_room(self) -> None:
+        capacity, count = self._capacity, self.count + 1
+        self.count, used = count, slice(capacity + 1 + count)
+        self._S, self._used_rows, self._used_weights = (
+            self._rows[:count],
+            self._rows[used],
+            self._weights[used],
+        )
+        self._weights[:capacity], self._weights[capacity] = 0.0, RELAXATION - 1
+        self._gamma, self._relaxed = self._weights[:count], self._used_weights[capacity + 1 :]
+
+    def _fold(self, leaving: int, heir: int) -> None:
         """Merge two pairs as the last step weighted them.
 
         That step then stays within the model, much as the last direction does in conjugate gradients.
         """
-        minor, major = gamma.item(leaving), gamma.item(heir)
-        lesser = leaving
+        minor, major, lesser = self._gamma.item(leaving), self._gamma.item(heir), leaving
         if abs(minor) > abs(major):
             lesser, minor, major = heir, major, minor
-        self._pairs[lesser] *= minor / major if major else 0.0
-        self._pairs[heir] += self._pairs[leaving]
+        share, pairs = np.array(minor / major if major else 0.0), self._pairs
+        for row in pairs[lesser]:
+            row *= share
+        (s, y), (leaving_s, leaving_y) = pairs[heir], pairs[leaving]
+        s += leaving_s
+        y += leaving_y
 
-    def _measure(self, visit: Visit) -> None:
-        """Find the inner products of each step with the steps, with their changes, and with the residual."""
-        S, Y, r, metric = self._S, self._Y, visit.r, visit.metric
-        self._measured = weakref.ref(visit)
-        if r.size <= PIECE:
-            weighted = S if metric is None else S * metric
-            self._s_s, self._s_y, self._s_r = weighted.dot(S.T), weighted.dot(Y.T), weighted.dot(r)
-            return
-        products, self._s_r = np.zeros((2, len(S), len(S))), np.zeros(len(S))
-        for piece in pieces(r.size):
-            weighted = S[:, piece] if metric is None else S[:, piece] * metric[piece]
-            products += weighted @ self._rows[:, : len(S), piece].swapaxes(1, 2)
-            self._s_r += weighted @ r[piece]
-        self._s_s, self._s_y = products
+    def _measure(self, visit: Visit) -> Matrix:
+        """Return the inner products of each row with each step."""
+        S, rows, metric = self._S, self._used_rows, visit.metric
+        self._measured, self._r[:] = weakref.ref(visit), visit.r
+        if self._r.size <= 2 * PIECE:
+            self._products = rows.dot((S if metric is None else S * metric).T)
+        else:
+            self._products = np.zeros((len(rows), len(S)))
+            for piece in pieces(self._r.size):
+                weighted = S[:, piece] if metric is None else S[:, piece] * metric[piece]
+                self._products += rows[:, piece] @ weighted.T
+        return self._products
 
-    def advise(self, visit: Visit, horizon: float, damping: float) -> Advice | None:
-        """Return where `horizon` plain steps lead from a visit with the residual r.
+    def advise(self, visit: Visit, horizon: float, damping: float) -> tuple[Vector, float] | None:
+        """Return how far beyond the visit's image `horizon` plain steps lead, and the horizon as it was cut.
 
         The model's point x + Sᵀγ has the residual r + Yᵀγ. One implicit Euler step of length T along the
         plain iteration asks for Sᵀγ = T(r + Yᵀγ), which is solved on the span of S. As T grows, that becomes
@@ -113,42 +157,34 @@ class SecantModel:
 
         None advises an ordinary plain step.
         """
-        count = self.count
-        if not count or self._is_fast:
+        capacity, count = self._capacity, self.count
+        if self.newest is None:
             return None
-        if self._measured() is not visit:
-            self._measure(visit)
-        ridge = self._penalties[:count] * damping
-        ridge += 1e-12 / horizon  # For a map that only drifts, where Y is zero.
-        ridge *= self._s_s.diagonal()
+        products = self._products if self._measured() is visit else self._measure(visit)
+        # The floor is for a map that only drifts, where Y is zero.
+        ridge = _distrust(count, self._slot) * (damping * self.newest.stiffness + 1e-12 / horizon)
         while True:
-            system = self._s_s / horizon
-            system -= self._s_y
-            diagonal = system.ravel()[:: count + 1]
-            diagonal += ridge
-            gamma, is_stable = _solve(system, self._s_r)
+            system = ridge + 1 / horizon
+            system *= products[:count]
+            system -= products[capacity + 1 :]
+            gamma, determinant = _solve(system.T, products[capacity])
             # If the map repels along some mode within the horizon, the step would lead back to a saddle.
-            if is_stable or horizon <= 1:
+            if determinant > 0 or horizon <= 1:
                 break
             horizon /= SADDLE_CUT
-        left = combine(gamma, self._Y)
-        left += visit.r
-        forecast = square(left, visit.metric)
-        if not math.isfinite(forecast):
+        if not (determinant and gamma.dot(gamma) < math.inf):
             self.clear()
             return None
-        self._gamma = gamma
-        left *= RELAXATION
-        left -= visit.r
-        left += combine(gamma, self._S)
-        return Advice(left, horizon, math.sqrt(forecast))
+        self._gamma[:], self._has_advised = gamma, True
+        np.multiply(gamma, RELAXATION, self._relaxed)
+        return combine(self._used_weights, self._used_rows), horizon
 
 
-def _solve(matrix: Matrix, target: Vector) -> tuple[Vector, bool]:
-    """Return the solution, and whether the determinant is positive."""
-    lu, pivots, solution, info = _gesv()(matrix, target)
-    if info:
-        return np.full(len(target), math.nan), False
+def _solve(matrix: Matrix, target: Vector) -> tuple[Vector, float]:
+    """Return the solution and the sign of the determinant. The matrix is spent."""
+    lu, pivots, solution, is_singular = _gesv()(matrix, target, True)
     swaps = sum(map(operator.ne, pivots.tolist(), range(len(target))))
     # The product keeps its sign when it underflows.
-    return solution, math.copysign(1.0, math.prod(lu.diagonal().tolist())) == (-1) ** swaps
+    return solution, 0.0 if is_singular else math.copysign(1.0, math.prod(lu.diagonal().tolist())) * (
+        -1
+    ) ** swaps

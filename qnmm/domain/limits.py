@@ -29,32 +29,46 @@ class Limits:
     def __init__(self, box: Box, shapes: list[tuple[int, ...]]) -> None:
         self._box, self._shapes = box, shapes
         self.version = 0
-        self._set(math.inf, -math.inf)
+        self._set_lower(math.inf)
+        self._set_upper(-math.inf)
 
-    def _set(self, lower: Vector | float, upper: Vector | float) -> None:
-        self.lower, self.upper = lower, upper
-        self._has_lower, self._has_upper = bool(np.max(lower) > -math.inf), bool(np.min(upper) < math.inf)
-        self._is_lower_zero = not np.any(lower)
+    def _set_lower(self, lower: Vector | float) -> None:
+        is_one = isinstance(lower, float)
+        self.lower, self._has_lower = lower, not is_one or lower > -math.inf
+        self._lower_share = None if is_one and not lower else np.multiply(lower, _REST)
+
+    def _set_upper(self, upper: Vector | float) -> None:
+        self.upper, self._has_upper = upper, not isinstance(upper, float) or upper < math.inf
+        self._upper_share = np.multiply(upper, _REST)
 
     def contains(self, x: Vector) -> bool:
         """Return whether `x` is within the limits."""
-        lower, upper = self.lower, self.upper
-        # For short vectors, argmin is several times faster than min or a comparison.
-        if self._has_lower and (
-            x[x.argmin()] < lower if type(lower) is float else np.count_nonzero(x < lower)
-        ):
-            return False
-        return not (
-            self._has_upper
-            and (x[x.argmax()] > upper if type(upper) is float else np.count_nonzero(x > upper))
-        )
+        return not ((self._has_lower and self._is_below(x)) or (self._has_upper and self._is_above(x)))
+
+    # For short vectors, argmin is several times faster than min, and argmax than any.
+
+    def _is_below(self, x: Vector) -> bool:
+        if isinstance(self.lower, float):
+            return bool(x.item(x.argmin()) < self.lower)
+        breaks = x < self.lower
+        return bool(breaks.item(breaks.argmax()))
+
+    def _is_above(self, x: Vector) -> bool:
+        if isinstance(self.upper, float):
+            return bool(x.item(x.argmax()) > self.upper)
+        breaks = x > self.upper
+        return bool(breaks.item(breaks.argmax()))
 
     def widen(self, image: Vector) -> None:
         """Drop each limit that `image`, which is within the user's bounds, breaks."""
-        lower = np.minimum(self.lower, np.maximum(-self._ceilings(-image, -self._box.upper), self._box.lower))
-        upper = np.maximum(self.upper, np.minimum(self._ceilings(image, self._box.lower), self._box.upper))
-        if np.any(lower != self.lower) or np.any(upper != self.upper):
-            self._set(compact(lower + 0.0), compact(upper))
+        box = self._box
+        if self._is_below(image):
+            floors = np.maximum(0.0 - self._ceilings(-image, -box.upper), box.lower)
+            self._set_lower(compact(np.minimum(self.lower, floors)))
+            self.version += 1
+        if self._is_above(image):
+            ceilings = np.minimum(self._ceilings(image, box.lower), box.upper)
+            self._set_upper(compact(np.maximum(self.upper, ceilings)))
             self.version += 1
 
     def _ceilings(self, x: Vector, floor: Vector | float) -> Vector:
@@ -73,7 +87,7 @@ class Limits:
         if self._has_lower or self._has_upper:
             tenth = anchor * _TENTH
             if self._has_lower:
-                np.maximum(y, tenth if self._is_lower_zero else tenth + _REST * self.lower, out=y)
+                np.maximum(y, tenth if self._lower_share is None else tenth + self._lower_share, out=y)
             if self._has_upper:
-                tenth += _REST * self.upper
+                tenth += self._upper_share
                 np.minimum(y, tenth, out=y)

@@ -20,7 +20,7 @@ _LEAP = 18.0
 _REFUSALS = 3
 # Every so many steps, a buried entry that the map raises is lifted to this share of its first distance from
 # its bound. That happens to an entry at most so often.
-LIFT_EVERY, SURFACE, LIFTS = 4, 1e-6, 2
+LIFT_EVERY, SURFACE, LIFTS = 12, 1e-2, 2
 
 
 class Navigator:
@@ -30,6 +30,8 @@ class Navigator:
     ----------
     coordinates : Linear
         Replaced when the choice changes; what was measured in the old ones is then void.
+    units : Units
+        Replaced with them.
     """
 
     def __init__(self, fn: Functions, domain: Domain, x0: Vector, *, may_curve: bool) -> None:
@@ -44,7 +46,7 @@ class Navigator:
     def chart(self, x: Vector, image: Vector) -> Visit:
         """Return the map call in the coordinates."""
         u, r, slope = self.coordinates.chart(x, image)
-        metric = self._units.metric(slope)
+        metric = self.units.metric(slope)
         return Visit(x, image, u, r, metric, math.sqrt(square(r, metric)))
 
     def learn(self, image: Vector) -> None:
@@ -52,11 +54,6 @@ class Navigator:
         self._domain.learn(image)
         if self._guesses and self._bounds is not None and self._version != self._domain.limits.version:
             self._choose()
-
-    def settle(self, visit: Visit) -> Visit:
-        """Learn the units from an accepted visit. Return it, measured anew if they have changed much."""
-        is_outdated = self._units.observe(visit)
-        return self.chart(visit.x, visit.image) if is_outdated else visit
 
     def has_leapt(self, visit: Visit) -> bool:
         """Return whether the residual is mostly a landing on a bound, or a leap from one."""
@@ -131,7 +128,7 @@ class Navigator:
     def _adopt(self, bounds: Box | None) -> None:
         self._bounds = bounds
         self.coordinates: Linear = coordinates_within(bounds, self._size)
-        self._units = Units(self._domain.lengths, self.coordinates.is_curved)
+        self.units = Units(self._domain.lengths, self.coordinates.is_curved)
 
 
 def _is_long(x: Vector, step: Vector) -> bool:

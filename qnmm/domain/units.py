@@ -1,4 +1,4 @@
-"""The units of each entry, learnt from the residuals, so that the user's choice of them hardly matters."""
+"""The units of each entry, learnt as the run goes, so that the user's choice of them hardly matters."""
 
 import math
 
@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnmm.core.types import Vector
-from qnmm.domain.coordinates import Visit
+from qnmm.domain.coordinates import Visit, square
+from qnmm.linalg.blas import dot
 
-# Chance alone spreads the logs of squared residuals by 2.2. Beyond this, a part's entries differ in units.
-SPREAD = 2.4
+# Chance alone spreads the logs of the entries' scales by 1.6. Beyond this, they differ in units.
+SPREAD = 2.0
 # The spread is looked at after these many residuals.
 REVIEWS = (1, 2, 4, 8, 16)
 # Every early residual counts, and then one in so many. The mean forgets after so many of those.
@@ -21,9 +22,9 @@ _STILL = 1e-6
 
 
 class Units:
-    """An entry's unit is the mean square that it has had in the residuals, each scaled to one length.
+    """An entry's scale is the mean of its residual times its size. Either alone is a poorer guide.
 
-    The entries of a part share a unit unless they plainly differ, because many estimate it better than one.
+    The entries of a part share a scale unless they plainly differ, because many estimate it better than one.
     """
 
     def __init__(self, lengths: NDArray[np.int_], is_curved: NDArray[np.bool_]) -> None:
@@ -31,7 +32,7 @@ class Units:
         self._count = self._samples = 0
         self._last = LAST if lengths.sum() <= _FEW else math.inf
         self._are_own = False
-        self._squares = np.empty(0)
+        self._scales = np.empty(0)
         self._weights: Vector | None = None
 
     def metric(self, slope: Vector | None) -> Vector | None:
@@ -40,46 +41,52 @@ class Units:
             return self._weights if slope is None else slope
         return np.multiply(slope, self._weights, slope)
 
-    def observe(self, visit: Visit) -> bool:
-        """Learn from a residual if its turn has come. Return whether the units have changed abruptly."""
+    def observe(self, visit: Visit) -> None:
+        """Learn from a visit if its turn has come. If the units change abruptly, measure it anew."""
         self._count = count = self._count + 1
         if (count > EARLY and count % EVERY) or count > (self._last if self._are_own else REVIEWS[-1]):
-            return False
+            return
         if not 0 < visit.length < math.inf:
-            return False
-        self._add(visit)
+            return
+        old, slope = self._weights, None
+        if visit.metric is not None and visit.metric is not old:
+            slope = visit.metric if old is None else visit.metric / old
+        self._add(visit, slope)
         if not self._are_own and count in REVIEWS:
             self._review(visit.r != 0)
-        elif not self._are_own:
-            return False
         if self._are_own:
-            self._weights = 1 / self._squares
-        return self._weights is not None and (count <= EARLY or count in REVIEWS)
+            self._weights = np.reciprocal(self._scales)
+        if self._weights is not old and (count <= EARLY or count in REVIEWS):
+            visit.metric = self.metric(slope)
+            visit.length = math.sqrt(square(visit.r, visit.metric))
 
-    def _add(self, visit: Visit) -> None:
-        squares = visit.r * visit.r
-        if not self._samples:
-            squares += np.where(self._is_curved, _STILL, _STILL * visit.image) ** 2 + 1e-280
-        if visit.metric is not None and visit.metric is not self._weights:
-            squares *= visit.metric if self._weights is None else visit.metric / self._weights
+    def _add(self, visit: Visit, slope: Vector | None) -> None:
+        # The size of an entry that is a logarithm is its slope.
+        is_linear, scales = slope is None or not self._is_curved.all(), np.abs(visit.r)
+        sizes = np.abs(visit.x) + np.abs(visit.image) if is_linear else slope
+        if is_linear and slope is not None:
+            sizes = np.where(self._is_curved, slope, sizes)
+        assert sizes is not None
         self._samples = samples = min(self._samples + 1, MEMORY)
         if samples == 1:
-            self._squares = np.maximum(squares, 1e-290, out=squares)
+            scales += _STILL * np.where(self._is_curved, 1.0, sizes)
+            self._scales = np.maximum(scales * sizes, 1e-280)
             return
-        # The mean is kept at the size of the first residual.
-        scale = self._squares.sum() if self._weights is None else squares.size
-        squares *= scale / (visit.length**2 * samples)
-        self._squares *= 1 - 1 / samples
-        self._squares += squares
+        scales *= sizes
+        # Each visit counts alike, and the mean is kept at the size of the first.
+        if self._weights is None:
+            scales *= self._scales.sum() / (scales.sum() * samples)
+        else:
+            scales *= scales.size / (dot(scales, self._weights) * samples)
+        self._scales *= 1 - 1 / samples
+        self._scales += scales
 
     def _review(self, has_moved: NDArray[np.bool_]) -> None:
         kinds = 2 * np.arange(len(self._lengths)).repeat(self._lengths) + self._is_curved
         counts = np.bincount(kinds, has_moved)
-        logs = np.log(self._squares)
+        logs = np.log(self._scales)
         logs -= (np.bincount(kinds, logs * has_moved) / np.maximum(counts, 1))[kinds]
         logs *= has_moved
         self._are_own = bool(logs.dot(logs) > SPREAD**2 * max(np.maximum(counts - 1, 0).sum(), 1))
         if not self._are_own and np.count_nonzero(counts) > 1:
-            self._weights = (np.bincount(kinds) / np.maximum(np.bincount(kinds, self._squares), 1e-290))[
-                kinds
-            ]
+            self._weights = (np.bincount(kinds) / np.maximum(np.bincount(kinds, self._scales), 1e-280))[kinds]
