@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from benchmarks.hard import held_out, tuning_counts, tuning_normal
+from benchmarks.hard import held_out, tuning_counts, tuning_normal, tuning_structured
 from benchmarks.hard.fit import Fit
 
 SEEDS = range(12)
-TUNING = {model.__name__: model for model in (*tuning_normal.MODELS, *tuning_counts.MODELS)}
+TUNING = {
+    model.__name__: model
+    for model in (*tuning_normal.MODELS, *tuning_counts.MODELS, *tuning_structured.MODELS)
+}
 HELD_OUT = {model.__name__: model for model in held_out.MODELS}
 SUITE = TUNING | HELD_OUT
 
