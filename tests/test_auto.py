@@ -127,6 +127,30 @@ def test_a_fast_map_is_left_alone():
     assert run("cosine").map_calls <= run("cosine", method="em").map_calls + 1
 
 
+def plain_opening(step, start):
+    """Return how many of the first map calls are steps of the plain iteration."""
+    points = []
+    solve(lambda x: points.append(x) or step(x), start)
+    return 1 + next(i for i, x in enumerate(points) if not np.array_equal(step(x), points[i + 1]))
+
+
+def test_the_opening_stays_plain_while_the_basin_is_unsettled():
+    assert plain_opening(lambda x: 0.9 * x + 1, [1.0, 2.0]) == 2
+    assert plain_opening(lambda x: np.array([0.5, -0.5, 0.95]) * x + 5, [9.0, 4.0, 99.9]) == 5
+    assert plain_opening(lambda x: x + 0.05 * x * (1 - x * x), [0.1, -0.05]) == 11
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_rivals_that_leave_a_saddle_together_keep_the_plain_iterations_winner(seed):
+    rng = np.random.default_rng(seed)
+    gains, start = rng.uniform(0.3, 0.6, 5), rng.uniform(0.005, 0.05, 5)
+
+    def step(x):  # Each entry can exclude all the others.
+        return x * np.exp(gains * (1 + x - 2 * x.sum()))
+
+    assert solve(step, start).x == pytest.approx(solve(step, start, method="em").x, abs=1e-5)
+
+
 def test_a_buried_weight_that_the_map_raises_is_dug_out():
     def step(x):  # Logistic growth towards 0.5; 0 is a fixed point too, but repels.
         return x + np.array([0.1, 0.2, 0.5]) * x * (0.5 - x)

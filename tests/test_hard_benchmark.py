@@ -32,7 +32,7 @@ UNBOUNDED = replace(WELLS, step=lambda x: x / 2, loss=lambda x: np.log(x[0]), co
 
 
 def test_a_third_is_held_out():
-    assert (len(TUNING), len(HELD_OUT), len(SUITE)) == (12, 6, 18)
+    assert (len(TUNING), len(HELD_OUT), len(SUITE)) == (18, 9, 27)
 
 
 @pytest.mark.parametrize("name", SUITE)
@@ -167,3 +167,20 @@ def test_the_command_counts_and_lists_the_faulty_runs(capsys):
 def test_a_crushed_block_must_balance_within_itself(seed):
     run = play(load("bradley_terry", seed), "bare", method="daarem")
     assert run.loss < run.reference + 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "seed", "view"),
+    [
+        # The edge of the packed covariance lies beyond a limit of 1 that was kept by chance.
+        *(("random_slopes", 26, view) for view in ("full", "objective", "bare")),
+        # A vanishing variance freezes the mean or the loadings, and would be crushed again after a lift.
+        ("meta_analysis", 4, "bare"),
+        ("meta_analysis", 9, "objective"),
+        ("factor_analysis", 5, "objective"),
+        # Nine strengths fall below tol together, before their ratios have settled.
+        ("bradley_terry", 17, "bare"),
+    ],
+)
+def test_no_success_on_an_edge_that_the_run_reached_too_soon(name, seed, view):
+    assert play(load(name, seed), view).verdict is Verdict.RIGHT

@@ -157,7 +157,7 @@ def litters(rng: Generator) -> Fit:
 
 
 def twin_traits(rng: Generator) -> Fit:
-    """Three traits in 15 pairs of twins: the covariances between and within pairs, the first often singular."""
+    """Three traits in 15 pairs of twins: covariances between pairs, often singular, and within them."""
     y = rng.normal(size=(15, 1, 2)) @ [[4, 3, 0.5], [0, 1, 0.2]] + rng.normal(size=(15, 2, 3)) * [5, 4, 1]
     means, halves = y.mean(1), (y[:, 0] - y[:, 1]) / 2
 

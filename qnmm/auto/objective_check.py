@@ -31,7 +31,7 @@ class ObjectiveCheck:
 
     def __init__(self, fn: Functions, x: Vector, image: Vector) -> None:
         self._fn = fn
-        self._probation = 0
+        self._probation, self._plain_end = 0, image
         self._record(x, image, fn.objective(x if fn.map_gives_objective else image))
 
     def value_at(self, image: Vector) -> float | None:

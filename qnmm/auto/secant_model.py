@@ -140,7 +140,7 @@ class SecantModel:
         S, rows, metric = self._S, self._used_rows, visit.metric
         self._measured, self._r[:] = weakref.ref(visit), visit.r
         if self._r.size <= 2 * PIECE:
-            self._products = rows.dot((S if metric is None else S * metric).T)
+            self._products: Matrix = rows.dot((S if metric is None else S * metric).T)
         else:
             self._products = np.zeros((len(rows), len(S)))
             for piece in pieces(self._r.size):

@@ -19,6 +19,8 @@ from qnmm.domain.sums import Positions, Sums, find_sums
 _HALVINGS = 8
 # The share of the way to a boundary that a step may go: some maps never leave it once they are put on it.
 SHORT = 0.9
+# A gap is spared below this share of its first size, if its step is these shares of it and of the residual.
+_DEEP, _SLOW, _IDLE = 1e-2, 1e-2, 3e-3
 
 
 class Domain:
@@ -37,6 +39,8 @@ class Domain:
         These, and packed matrices, are adopted once a run has reached their edges.
     shapes, lengths
         The shape and the number of entries of each part.
+    steps_to_spare : int
+        The extrapolations that should still pass through `spare`.
     first_image : ndarray
         The measure of what is near a limit, and of what is far away.
     """
@@ -49,7 +53,7 @@ class Domain:
         self.shapes, self.first_image = layout.shapes, layout.start
         self.lengths = np.array([math.prod(shape) for shape in self.shapes])
         self._latest: Vector | None = None
-        self._is_surveyed = False
+        self._is_surveyed, self.steps_to_spare = False, 0
 
     def clip(self, image: Vector) -> bool:
         """Bring an image within the user's bounds, in place. Return whether it already was."""
@@ -134,6 +138,20 @@ class Domain:
                 y[edge.members] = anchor[edge.members] + share * (y - anchor)[edge.members]
         return y if self.box is None or self.limits.contains(y) else self.box.clip(y)
 
+    def spare(self, y: Vector, x: Vector, image: Vector) -> Vector:
+        """Return `y`, but no nearer than `image` to an edge that adds next to nothing to the residual at `x`.
+
+        The run would otherwise shorten its residual by crushing the variance on which other entries move.
+        """
+        self.steps_to_spare -= 1
+        gaps = self.gaps(image)
+        after = gaps.measure(image)
+        fall = np.abs(gaps.measure(x) - after)
+        is_idle = fall < np.minimum(_IDLE * np.linalg.norm(image - x), _SLOW * after)
+        is_deep = after < _DEEP * gaps.measure(self.first_image)
+        missing = (is_idle & is_deep) * np.maximum(after - gaps.measure(y), 0.0)
+        return self.hold(gaps.lift(missing, y), image) if missing.any() else y
+
     def _make_room(self, stack: Matrices, y: Vector, anchor: Vector) -> Vector:
         """Bend the step. Where that breaks a limit or a sum, shorten it."""
         if np.isfinite(y).all():
@@ -170,7 +188,7 @@ def part_positions(shapes: list[tuple[int, ...]]) -> list[Positions]:
 
 def is_single(x: Vector | float) -> bool:
     """Return whether `x` may have been computed in float32."""
-    return bool(np.array_equal(np.asarray(x, np.float32), x))
+    return float(np.float32(x)) == x if isinstance(x, float) else np.array_equal(x.astype(np.float32), x)
 
 
 def is_rounded_to_single(x: Vector) -> bool:

@@ -61,9 +61,10 @@ class Gaps:
         units[: self._at.size] = np.maximum(units[: self._at.size], scaled[self._at])
         return units
 
-    def lift(self, amounts: Vector) -> Vector:
-        """Return the point moved inwards from each edge."""
-        lifted = self._point.copy()
+    def lift(self, amounts: Vector, point: Vector | None = None) -> Vector:
+        """Return the point, or another, moved inwards from each edge."""
+        point = self._point if point is None else point
+        lifted = point.copy()
         for_entries, amounts = np.split(amounts, [self._at.size])
         lifted[self._at] += self._inwards * for_entries
         for at, weights in self._matrices:
@@ -72,9 +73,9 @@ class Gaps:
         for edge, amount in zip(self._remainders, amounts, strict=True):
             lifted[edge.members] *= 1 - amount
         for sums in self._sums:  # The other entries of a sum offer half of the room that they have.
-            at, raised = sums.members, (lifted - self._point)[sums.members]
+            at, raised = sums.members, (lifted - point)[sums.members]
             is_rising = sums.add_up(raised).repeat(sums.lengths) > 0
             below, above = (np.minimum(room[at], np.abs(lifted[at]) + 1) for room in self._rooms)
             lifted[at] += 0.5 * np.where(is_rising, -below, above) * (raised == 0)
-            sums.balance(lifted, self._point)
+            sums.balance(lifted, point)
         return lifted

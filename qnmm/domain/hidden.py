@@ -55,7 +55,9 @@ class Triangle:
         identity = np.eye(len(self.members))
         apart = correlations(beyond[self.members]) * (1 - identity)
         singular = identity + apart * (1 - _PLACED) / -np.linalg.eigvalsh(apart)[0]
-        y[self.members] = singular * scales(y[self.members])
+        placed = singular * scales(y[self.members])
+        # A covariance may have stayed within ±1 by chance, and no probe passes such a limit.
+        y[self.members] = placed / max(1.0, np.abs(placed * (1 - identity)).max())
 
 
 Edge = Remainder | Triangle

@@ -85,7 +85,8 @@ class Navigator:
         self._steps += 1
         if coordinates is self.coordinates and self._bounds is not None and not self._steps % LIFT_EVERY:
             self._lift(self._bounds, visit, y)
-        admitted = admit(self._fn, domain.hold(y, image), image)
+        y = domain.hold(y, image)
+        admitted = admit(self._fn, domain.spare(y, visit.x, image) if domain.steps_to_spare else y, image)
         if admitted is None:
             # The constraints may hold an equation, which only straight steps keep.
             self._refusals += 1

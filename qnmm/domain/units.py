@@ -61,12 +61,13 @@ class Units:
             visit.length = math.sqrt(square(visit.r, visit.metric))
 
     def _add(self, visit: Visit, slope: Vector | None) -> None:
+        scales = np.abs(visit.r)
         # The size of an entry that is a logarithm is its slope.
-        is_linear, scales = slope is None or not self._is_curved.all(), np.abs(visit.r)
-        sizes = np.abs(visit.x) + np.abs(visit.image) if is_linear else slope
-        if is_linear and slope is not None:
-            sizes = np.where(self._is_curved, slope, sizes)
-        assert sizes is not None
+        if slope is not None and self._is_curved.all():
+            sizes = slope
+        else:
+            sizes = np.abs(visit.x) + np.abs(visit.image)
+            sizes = sizes if slope is None else np.where(self._is_curved, slope, sizes)
         self._samples = samples = min(self._samples + 1, MEMORY)
         if samples == 1:
             scales += _STILL * np.where(self._is_curved, 1.0, sizes)

@@ -31,6 +31,8 @@ _SMALL_UNIT = 0.05
 _REFUSALS = 12
 # A vanishing variance is looked for among few entries, where more calls are cheap, and after few retreats.
 _FEW, _THAWS = 60, 4
+# Once it has frozen other entries, it is not crushed again for so many steps.
+_SPARED_STEPS = 150
 # The map is tested for noise after this many calls without a shorter residual.
 _QUIET_CALLS = 16
 
@@ -181,6 +183,7 @@ class Judge(Ledger):
         turn_limit = min(30 * growth_limit, 0.03) * 1.3 ** min(self._retreats, 50)
         for stack in self.domain.matrices:
             if (onward := probes.lift_singular(seen, first, stack, self.probe, turn_limit)) is not None:
+                self.domain.steps_to_spare = _SPARED_STEPS
                 return onward
         if seen.is_on_path:
             return None
@@ -188,7 +191,7 @@ class Judge(Ledger):
         if x.size <= _FEW and self._retreats < _THAWS and has_moved:
             onward = probes.thaw(seen, first, gaps, self.probe, lambda y: self._may_be_lower(y, seen))
             if onward is not None:
-                self._thawed = x
+                self._thawed, self.domain.steps_to_spare = x, _SPARED_STEPS
                 return onward
         return probes.leave_repelling(list(self.recent), first, self.probe)
 

@@ -87,8 +87,8 @@ def lift_crushed(
 def stirs_unseen(seen: Sighting, gaps: Gaps) -> bool:
     """Return whether an entry grows fast far below the residual, as in a block with its own scale."""
     before, after = gaps.measure(seen.x), gaps.measure(seen.image)
-    is_rising = after > 1.01 * before + 1e3 * _EPS * gaps.magnitudes
-    return bool((is_rising & (after < 1e-2 * seen.residual)).any())
+    is_rising = after > 1.002 * before + 1e3 * _EPS * gaps.magnitudes
+    return bool((is_rising & (after < 10 * seen.residual)).any())
 
 
 def has_a_tiny_scale(seen: Sighting, gaps: Gaps, probe: Probe) -> bool:
@@ -174,7 +174,8 @@ def thaw(
         next_step = _resolved_step(lifted)
         is_frozen = is_long & (np.abs(next_step - step) < (0.005 + 10 * rate) * np.abs(step))
         if is_frozen.any():
-            if not may_be_better(seen.image + is_frozen * next_step * (0.3 / rate)):
+            ways = (0.3 * is_frozen * next_step, 0.3 * next_step, 0.03 * next_step)
+            if not any(may_be_better(seen.image + way / rate) for way in ways):
                 break
             return (probe(gaps.lift(is_variance * 0.1 * at_first), seen.image) or lifted).image
     return None
@@ -190,7 +191,7 @@ def find_real_edges(x: Vector, recent: Iterable[Sighting], domain: Domain, probe
                 is_moved[edge.members] = True
                 edge.place(y, x)
                 tried.append(edge)
-        seen = probe(y, first) if tried else None
+        seen = probe(y, y.copy()) if tried else None
         if seen is not None and (real := [edge for edge in tried if has_stayed(edge, seen.image)]):
             return real
         edges = [edge for edge in edges if edge not in tried]
