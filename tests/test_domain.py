@@ -62,6 +62,29 @@ def test_sums_hold_along_any_axis_of_any_part(seed, method, axis, is_last):
 
 
 @seeded
+@given(seeds, st.sampled_from([(0,), (1,), (0, 1)]), st.integers(0, 3))
+def test_a_matrix_flattened_into_a_vector_keeps_its_sums(seed, axes, offset):
+    rng = np.random.default_rng(seed)
+    shape = (rng.integers(3, 7),) * 2 if len(axes) == 2 else rng.integers(2, 7, 2)
+    gains = np.exp(0.1 * rng.normal(size=shape))
+
+    def normalised(matrix):
+        for axis in axes * 200 ** (len(axes) - 1):
+            matrix = matrix / matrix.sum(axis, keepdims=True)
+        return matrix.ravel()
+
+    def step(x):
+        matrix = x[offset:].reshape(shape) ** 0.9 * gains
+        return np.r_[0.9 * x[:offset] + np.arange(offset), normalised(matrix)]
+
+    points = []
+    start = np.r_[np.ones(offset), normalised(rng.random(shape) + 0.5)]
+    solve(lambda x: points.append(x) or step(x), start, bounds=(0, None), tol=0, max_calls=12)
+    for axis in axes:
+        assert np.array(points)[:, offset:].reshape(-1, *shape).sum(1 + axis) == pytest.approx(1, abs=1e-9)
+
+
+@seeded
 @given(seeds, methods, st.sampled_from(["matrix", "stack", "flat"]))
 def test_covariances_stay_symmetric_and_definite(seed, method, form):
     rng = np.random.default_rng(seed)

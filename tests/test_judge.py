@@ -315,3 +315,15 @@ def test_settling_goes_on_through_images_that_are_not_feasible():
     passing = step(step(step(start)))
     fit = solve(step, start, feasible=lambda v: not np.array_equal(v, passing), max_calls=200)
     assert fit.success
+
+
+@pytest.mark.parametrize("method", ["auto", "squarem", "daarem", "bqn", "lbqn"])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_map_that_expands_into_its_limits_costs_at_most_twice_the_plain_steps(method, seed):
+    rng = np.random.default_rng(seed)
+    gains, start = rng.uniform(1.2, 3, 4), rng.uniform(-0.1, 0.1, 4)
+    plain_calls = 1 + np.ceil(-np.log(np.abs(start)) / np.log(gains)).max()
+    fit = solve(lambda x: np.clip(gains * x, -1, 1), start, method=method)
+    assert fit.success
+    assert fit.x.tolist() == np.sign(start).tolist()
+    assert fit.map_calls <= 2 * plain_calls

@@ -95,20 +95,47 @@ def find_sums(parts: Sequence[Positions], first: Vector, second: Vector, roundin
         family[1].append(lengths)
         family[2][members] = is_summed[members] = True
 
+    # A vector may be a flattened matrix, so its own sum does not end the search for finer ones.
+    in_vectors: list[list[Positions]] = [[]]
     for part in parts:
         for groups in _along_axes(part, change, size, rounding):
-            add(np.sort(groups).ravel(), np.full(len(groups), groups.shape[1]))
-    if change.size <= _RUNS_UP_TO:
-        has_strides = change.size <= _STRIDES_UP_TO and any(part.ndim == 1 for part in parts)
-        for stride in range(1, min(_LONGEST_STRIDE, change.size // 2) + 1 if has_strides else 2):
-            rest = np.flatnonzero(~is_summed)
-            order = rest if stride == 1 else rest[np.argsort(rest % stride, kind="stable")]
-            if order.size > 1 and (runs := _runs(change[order], size[order], rounding)):
-                add(order[runs[0]], runs[1])
+            if part.squeeze().ndim > 1:
+                add(np.sort(groups).ravel(), np.full(len(groups), groups.shape[1]))
+            else:
+                in_vectors[0] += list(groups)
+    if change.size <= _RUNS_UP_TO and (rest := np.flatnonzero(~is_summed)).size > 1:
+        in_vectors.append(_runs(rest, change, size, rounding))
+        if change.size <= _STRIDES_UP_TO and any(part.ndim == 1 for part in parts):
+            strides = range(2, min(_LONGEST_STRIDE, rest.size // 2) + 1)
+            orders = (rest[np.argsort(rest % stride, kind="stable")] for stride in strides)
+            in_vectors.append([run for order in orders for run in _runs(order, change, size, rounding)])
+    for layer in _finest(in_vectors, change.size):
+        add(np.concatenate(layer), np.array([group.size for group in layer]))
     return [
         Sums(np.concatenate(members), np.concatenate(lengths), second, rounding)
         for members, lengths, _ in families
     ]
+
+
+def _finest(layers: list[list[Positions]], size: int) -> Iterator[list[Positions]]:
+    """Yield each layer's smallest groups that do not overlap, less any that an earlier layer adds up to."""
+    earlier: list[tuple[Positions, Positions]] = []
+    for layer in filter(None, layers):
+        # Each entry's group is known by its first member, and 0 is the length of none.
+        owners, lengths, news = np.full(size, size), np.zeros(size + 1, np.intp), []
+        for group in sorted(layer, key=len):
+            if owners[group].min() == size:
+                owners[group], lengths[group[0]] = group[0], group.size
+                if not any(_is_union(group, *known) for known in earlier):
+                    news.append(group)
+        earlier.append((owners, lengths))
+        if news:
+            yield news
+
+
+def _is_union(group: Positions, owners: Positions, lengths: Positions) -> bool:
+    met = lengths[list(set(owners[group].tolist()))]
+    return bool(met.all() and met.sum() == group.size)
 
 
 def _along_axes(part: Positions, change: Vector, size: Vector, rounding: float) -> Iterator[Positions]:
@@ -128,25 +155,21 @@ def _along_axes(part: Positions, change: Vector, size: Vector, rounding: float) 
                 yield slices.reshape(len(slices), -1)
 
 
-def _runs(change: Vector, size: Vector, rounding: float) -> tuple[Positions, Positions] | None:
-    """Return the members and lengths of runs over which `change` cancels: its running total recurs."""
+def _runs(entries: Positions, change: Vector, size: Vector, rounding: float) -> list[Positions]:
+    """Return the runs of `entries` over which `change` cancels: its running total recurs."""
+    change, size = change[entries], size[entries]
     totals = np.zeros(change.size + 1)
     change.cumsum(out=totals[1:])
     order = totals.argsort()
     is_new_level = np.diff(totals[order]) > 0.1 * rounding * size.sum()
     if is_new_level.all():
-        return None
+        return []
     levels = np.append(0, is_new_level.cumsum())
     order = order[np.lexsort((order, levels))]
     starts, ends = order[:-1][~is_new_level], order[1:][~is_new_level]
-    moved, sizes = (np.append(0.0, np.abs(entries).cumsum()) for entries in (change, size))
+    moved, sizes = (np.append(0.0, np.abs(terms).cumsum()) for terms in (change, size))
     slack = rounding * (sizes[ends] - sizes[starts])
     is_run = (np.abs(totals[ends] - totals[starts]) <= slack + 1e-15 * moved[ends]) & (
         moved[ends] - moved[starts] > 100 * slack + 1e-13 * moved[ends]
     )
-    is_taken, runs = np.zeros(change.size, bool), []
-    for start, end in sorted(zip(starts[is_run], ends[is_run], strict=True), key=lambda run: run[1] - run[0]):
-        if not is_taken[start:end].any():
-            is_taken[start:end] = True
-            runs.append(np.arange(start, end))
-    return (np.concatenate(runs), np.array([run.size for run in runs])) if runs else None
+    return [entries[start:end] for start, end in zip(starts[is_run], ends[is_run], strict=True)]

@@ -44,7 +44,8 @@ def launch(judge: Judge, method: str, options: Mapping[str, Any] | None) -> With
     settings: Any = METHODS[method].settings_class.parse(options, f"method {method!r}")
     if method != "auto":
         return Named(judge, method, settings)
-    judge.screens_trials = False  # It places its own points in the domain.
+    # It places its own points in the domain, and leaves repelling points by itself.
+    judge.screens_trials = judge.settling.watches_growth = False
     return Auto(
         judge, choose_arithmetic("blas", judge.layout.size), settings, judge.layout.start, judge.domain
     )

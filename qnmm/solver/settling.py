@@ -1,5 +1,7 @@
 """Recognising a map that ends exactly, entry by entry, as piecewise-linear maps often do."""
 
+import math
+
 import numpy as np
 
 from qnmm.core.types import Vector
@@ -12,6 +14,8 @@ PACE = 300
 WATCHED_CALLS, PATIENCE = 10, 4
 # A smooth map also brings entries to rest, but only after steps far below this share of their size.
 _PLAINLY = 1e-5
+# First steps that lengthen by this factor leave a repelling point. They stay plain for about so long.
+_GROWTH, _LONGEST_GROWTH = 1.1, 30
 
 
 class Settling:
@@ -23,11 +27,14 @@ class Settling:
         The plain steps to take, unless there is a further sign.
     point : ndarray
         Where to take them from.
+    watches_growth : bool
+        Whether they are also due while the first steps lengthen, which would draw a secant method backwards.
     """
 
     def __init__(self, start: Vector, box: Box) -> None:
         self.steps_due, self.point, self._box = 0, start, box
         self._signs, self._calls_left, self._is_plain = 0, WATCHED_CALLS, True
+        self._residual, self.watches_growth = math.inf, True
         self._last_point, self._has_rested = start, np.zeros(start.size, bool)
 
     def observe(self, seen: Sighting) -> None:
@@ -50,5 +57,9 @@ class Settling:
                 # The very first sign may be no more than an entry that has a closed form.
                 self._signs += 1 if self._is_plain else PATIENCE
                 self.steps_due = min(self._signs, PATIENCE)
+        is_opening = self.watches_growth and self._is_plain and self._calls_left > -_LONGEST_GROWTH
+        if is_opening and seen.residual > _GROWTH * self._residual:
+            self.steps_due = max(self.steps_due, 2)
+        self._residual = seen.residual
         is_over = not self.steps_due and self._calls_left <= 0
         self._last_point, self.point = (np.empty(0),) * 2 if is_over else (self.point, image)
