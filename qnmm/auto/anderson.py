@@ -41,7 +41,7 @@ REJECTIONS_BEFORE_PLAIN, LONGEST_RESPITE = 3, 32
 
 # Where the map shrinks or stretches the last step by these factors, a plain step beats any older model.
 FAST_RATE, FAST_GROWTH = 0.25, 1.1
-# The first steps choose the basin. So many stay plain, unless two are at an angle with this cosine.
+# The first steps choose the basin. So many stay plain while they turn, with a cosine below this.
 WARM_UP, STRAIGHT = 4, 0.95
 # If the map stretches one of so many, it is leaving a saddle, and the rest of them stay plain.
 OPENING = 10
