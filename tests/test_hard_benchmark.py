@@ -184,3 +184,9 @@ def test_a_crushed_block_must_balance_within_itself(seed):
 )
 def test_no_success_on_an_edge_that_the_run_reached_too_soon(name, seed, view):
     assert play(load(name, seed), view).verdict is Verdict.RIGHT
+
+
+def test_a_saddle_with_rival_modes_is_no_success():
+    assert (
+        play(load("two_lines", 4), "bare", method="daarem", max_calls=1000).verdict is not Verdict.UNFINISHED
+    )

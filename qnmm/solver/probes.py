@@ -266,7 +266,9 @@ def leave_repelling(recent: list[Sighting], first: Vector, probe: Probe) -> Vect
         if modes is None or (len(probes) > 1 and modes.moduli.max() <= _REPELLING):
             return None
         stretch, largest = norm(direction) / norm(displacement), modes.moduli.max()
-        if len(probes) > 2 and abs(stretch - largest) < 0.2 * (largest - 1):
+        # Rival modes may keep the two from agreeing, though the displacement grows to the last.
+        is_growing = len(probes) == _POWER_STEPS and stretch > _REPELLING
+        if is_growing or (len(probes) > 2 and abs(stretch - largest) < 0.2 * (largest - 1)):
             away = probe(seen.x + direction * (0.1 * norm(way_back) / norm(direction)), seen.image)
             return (away or near).image
     return None
