@@ -29,7 +29,7 @@ DAMPING_FALL, DAMPING_NUDGE, DAMPING_RISE = 0.45, 1.2, 10.0
 # Beyond the far horizon up to ten times more is allowed, as a long slow step stirs the fast modes.
 GROSS_GROWTH, FAR_HORIZON = 3.0, 50.0
 # Without an objective, a step must lead downhill, or shrink the residual by this factor.
-UPHILL_GROWTH = 0.75
+UPHILL_GROWTH = 0.5
 # With one, a downhill step may go unchecked if the residual grew by less than this factor.
 SAFE_GROWTH = 1.3
 # A step is downhill if it gains this share of what an exact line search on a quadratic would.

@@ -199,7 +199,8 @@ class Judge(Ledger):
         if not self.has_objective:
             return True
         point = admit(self, self.domain.hold(y, seen.image), seen.image)
-        return point is not None and self._value(point, is_trial=True) < self._lower_than(seen)
+        bar = self._lower_than(seen) - _INEXACT * self._descent
+        return point is not None and self._value(point, is_trial=True) < bar
 
     def _demand_the_inside(self, x: Vector) -> None:
         """Send the run back if it has crossed a hidden edge of the model on its way to `x`."""
