@@ -201,6 +201,11 @@ def test_a_run_from_an_answer_ends_at_once(name):
     assert (again.success, again.restarts) == (True, 0)
 
 
+def test_an_entry_that_has_just_crossed_zero_is_not_crushed():
+    fit = solve(lambda x: [0.5 * x[0] + 2e-4, 0.5 * x[1] + 1], [-1e-4, 2.0], tol=1e-3)
+    assert (fit.success, fit.restarts) == (True, 0)
+
+
 @pytest.mark.parametrize("method", ["auto", "daarem"])
 def test_a_runaway_in_float32_is_no_answer(method):
     with pytest.warns(ConvergenceWarning):

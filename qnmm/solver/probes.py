@@ -59,7 +59,7 @@ def lift_crushed(
     before, after, at_first = (gaps.measure(x) for x in (seen.x, seen.image, first))
     push, rounding = after - before, 8 * _EPS * gaps.magnitudes
     size = np.abs(first).max()
-    growth = np.where(push > rounding, push / before, 0.0)
+    growth = np.where(push > rounding, push / np.abs(before), 0.0)
     is_fast = growth > growth_limit
     is_deep = (after < _DEEP * np.maximum(at_first, min(1.0, size))) & (push >= -rounding) & (at_first > 0)
     suspects = is_fast | is_deep | ((after < 3 * growth_limit) & (growth > 0))
