@@ -202,7 +202,8 @@ def test_a_run_from_an_answer_ends_at_once(name):
 
 
 def test_an_entry_that_has_just_crossed_zero_is_not_crushed():
-    fit = solve(lambda x: [0.5 * x[0] + 2e-4, 0.5 * x[1] + 1], [-1e-4, 2.0], tol=1e-3)
+    goal = np.array([4e-4, 2.0])
+    fit = solve(lambda x: (x + goal) / 2, [-1e-4, 2.0], lambda x: ((x - goal) ** 2).sum(), tol=1e-3)
     assert (fit.success, fit.restarts) == (True, 0)
 
 
