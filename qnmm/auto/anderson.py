@@ -60,7 +60,8 @@ class AutoSettings(Controls):
         The number of past steps in the model, at two vectors each. By default 20: fewer for a handful of
         parameters, 10 above 600 and 4 above 10,000.
     coordinates : {"auto", "linear"}
-        With "linear", steps are never taken in the logarithms of bounded or positive parameters.
+        With "linear", steps are never taken in the logarithms of bounded or positive parameters, and
+        `solve` restores the map's linear invariants.
     """
 
     memory: int | None = setting(None, _MEMORY)

@@ -17,6 +17,7 @@ class Auto(WithFallback[AutoSettings]):
         self, fn: Functions, la: Arithmetic, settings: AutoSettings, x0: Vector, domain: Domain | None = None
     ) -> None:
         self._domain = domain or Domain(fn.layout)
+        self._domain.has_invariants = settings.coordinates == "linear"
         super().__init__(fn, la, settings, x0)
 
     def _launch(self, x: Vector) -> Anderson:

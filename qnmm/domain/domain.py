@@ -41,6 +41,8 @@ class Domain:
         The shape and the number of entries of each part.
     steps_to_spare : int
         The extrapolations that should still pass through `spare`.
+    has_invariants : bool
+        Whether the user has asked that the map's linear invariants be kept, whatever signs of them it shows.
     first_image : ndarray
         The measure of what is near a limit, and of what is far away.
     """
@@ -54,6 +56,16 @@ class Domain:
         self.lengths = np.array([math.prod(shape) for shape in self.shapes])
         self._latest: Vector | None = None
         self._is_surveyed, self.steps_to_spare = False, 0
+        self.has_invariants = self._has_bent = False
+
+    @property
+    def has_bent(self) -> bool:
+        """Whether an extrapolation may have left the span of the residuals."""
+        return self._has_bent or self.limits.has_held
+
+    def note_bend(self) -> None:
+        """Put on record that extrapolations leave that span."""
+        self._has_bent = True
 
     def clip(self, image: Vector) -> bool:
         """Bring an image within the user's bounds, in place. Return whether it already was."""
@@ -112,7 +124,7 @@ class Domain:
 
     def forget_limits(self) -> None:
         """Unlearn all but the first image's limits: later images may come from outside the model."""
-        self.limits = Limits(self.box or Box(), self.shapes)
+        self.limits, self._has_bent = Limits(self.box or Box(), self.shapes), self.has_bent
         self.limits.widen(self.first_image)
 
     def contains(self, x: Vector) -> bool:
@@ -154,6 +166,7 @@ class Domain:
 
     def _make_room(self, stack: Matrices, y: Vector, anchor: Vector) -> Vector:
         """Bend the step. Where that breaks a limit or a sum, shorten it."""
+        self.note_bend()
         if np.isfinite(y).all():
             bent = stack.bend(y, anchor)
             if self.contains(bent) and not any(sums.broken_by(bent).any() for sums in self.sums):

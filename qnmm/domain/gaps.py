@@ -59,7 +59,7 @@ class Gaps:
             scaled[sums.members] = sums.totals.repeat(sums.lengths)
         units = self.measure(first)
         units[: self._at.size] = np.maximum(units[: self._at.size], scaled[self._at])
-        return units
+        return np.where(units > 0, units, 1.0)  # An entry that began on its limit shows no scale.
 
     def lift(self, amounts: Vector, point: Vector | None = None) -> Vector:
         """Return the point, or another, moved inwards from each edge."""

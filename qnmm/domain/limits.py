@@ -24,11 +24,13 @@ class Limits:
     ----------
     version : int
         Grows whenever an image widens the limits.
+    has_held : bool
+        Whether `hold` has ever changed a point.
     """
 
     def __init__(self, box: Box, shapes: list[tuple[int, ...]]) -> None:
         self._box, self._shapes = box, shapes
-        self.version = 0
+        self.version, self.has_held = 0, False
         self._set_lower(math.inf)
         self._set_upper(-math.inf)
 
@@ -85,9 +87,10 @@ class Limits:
     def hold(self, y: Vector, anchor: Vector) -> None:
         """Keep each entry of `y`, in place, at least a tenth as far from its limits as `anchor` is."""
         if self._has_lower or self._has_upper:
-            tenth = anchor * _TENTH
+            tenth, before = anchor * _TENTH, None if self.has_held else y.tobytes()
             if self._has_lower:
                 np.maximum(y, tenth if self._lower_share is None else tenth + self._lower_share, out=y)
             if self._has_upper:
                 tenth += self._upper_share
                 np.minimum(y, tenth, out=y)
+            self.has_held = before is None or before != y.tobytes()

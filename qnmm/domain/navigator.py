@@ -128,6 +128,8 @@ class Navigator:
 
     def _adopt(self, bounds: Box | None) -> None:
         self._bounds = bounds
+        if bounds is not None:
+            self._domain.note_bend()
         self.coordinates: Linear = coordinates_within(bounds, self._size)
         self.units = Units(self._domain.lengths, self.coordinates.is_curved)
 

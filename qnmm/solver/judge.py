@@ -17,7 +17,7 @@ from qnmm.core.types import Vector
 from qnmm.domain.box import Box
 from qnmm.domain.domain import admit, is_single
 from qnmm.domain.gaps import Gaps
-from qnmm.solver import noise, probes
+from qnmm.solver import family, noise, probes
 from qnmm.solver.guard import Guard, Sighting
 from qnmm.solver.ledger import SINGLE, Ledger
 from qnmm.solver.orders import Limits, Retreat, Stop
@@ -33,6 +33,8 @@ _REFUSALS = 12
 _FEW, _THAWS = 60, 4
 # Once it has frozen other entries, it is not crushed again for so many steps.
 _SPARED_STEPS = 150
+# A run is moved along a family of fixed points so often. After that, only the plain path will do.
+_REALIGNMENTS = 6
 # The map is tested for noise after this many calls without a shorter residual.
 _QUIET_CALLS = 16
 
@@ -58,6 +60,8 @@ class Judge(Ledger):
         self.first_residual, self.complaint = math.nan, ""
         self.settling = Settling(layout.start, box or Box())
         self._thawed = layout.start
+        self._aligned: Vector | None = None
+        self._realignments = 0
         self._noise_test_at = 0
         self._retreats = self._refusals = self._turn = self._turn_ends_at = 0
         self._residual_bar = math.inf
@@ -165,16 +169,38 @@ class Judge(Ledger):
             raise self._retreat()
         if is_by_residual and self._is_still_moving(seen, gaps, growth_limit):
             return False
+        is_stirring = not self.has_objective and probes.stirs_unseen(seen, gaps)
+        # The plain steps that an earlier stir asked for may not be over.
+        if is_stirring and self.map_calls < self._turn_ends_at:
+            return False
         onward = probes.lift_crushed(seen, first, gaps, self.probe, tolerance, growth_limit)
         if onward is seen.image or probes.has_collapsed(seen, first, self.domain, tolerance):
             return self._refuse(seen)
-        if onward is None and not self.has_objective and probes.stirs_unseen(seen, gaps):
+        if onward is None and is_stirring:
             onward = seen.image
         if onward is None:
             onward = self._find_a_way_on(seen, gaps, growth_limit)
+        if onward is None and not seen.is_on_path:
+            onward = self._realign(seen)
         if onward is not None:
+            self.domain.note_bend()
             raise self._retreat(onward)
         return True
+
+    def _realign(self, seen: Sighting) -> Vector | None:
+        """Return a point to go on from if the run has drifted along a family of fixed points."""
+        origin = self.domain.first_image if self._aligned is None else self._aligned
+        budget = 3 * self.map_calls + 50
+        goal = family.realign(self.layout.start, origin, self.recent, self.domain, self.probe, budget)
+        if goal is None:
+            return None
+        self._aligned, self._realignments = goal.copy(), self._realignments + 1
+        self._forget_objective()
+        onward = family.reach(goal, seen.image, self) if self._realignments <= _REALIGNMENTS else None
+        if onward is None:
+            self._aligned = None
+            raise self._retreat()
+        return onward
 
     def _find_a_way_on(self, seen: Sighting, gaps: Gaps, growth_limit: float) -> Vector | None:
         """Return a point to go on from if `seen` has a stuck covariance or a frozen mean, or repels."""

@@ -1,0 +1,92 @@
+"""Which member of a family of fixed points the plain iteration leads to.
+
+An extrapolation that breaks an invariant is never corrected by the map, and no residual shows it.
+"""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+from qnmm.core.types import Vector
+from qnmm.domain.box import Box
+from qnmm.domain.domain import Domain, admit
+from qnmm.linalg.blas import dot, norm
+from qnmm.solver.guard import Guard, Sighting
+from qnmm.solver.invariants import NEGLIGIBLE, find_link
+from qnmm.solver.probes import Probe
+
+# Takes a direction. Returns it as the domain allowed it, and dF − I times that; or None if the map failed.
+Response: TypeAlias = Callable[[Vector], tuple[Vector, Vector] | None]
+
+# The entries that the search for the drift may keep in memory.
+_ROOM = 20_000_000
+# Each hold comes ten times nearer to a limit.
+_APPROACHES = 8
+
+
+def realign(
+    start: Vector, origin: Vector, recent: Sequence[Sighting], domain: Domain, probe: Probe, budget: int
+) -> Vector | None:
+    """Return the fixed point that has the invariants of `origin`, if the last sighting has others."""
+    found = find_link(start, recent, domain, probe)
+    if found is None:
+        return None
+    (link, centre), x = found, recent[-1].x
+    box, u = Box(domain.limits.lower, domain.limits.upper), link(centre.x)
+    residual = link(centre.image) - u
+
+    def respond(direction: Vector) -> tuple[Vector, Vector] | None:
+        reach = link.reach(centre.x, direction, box)
+        near = probe(link.move(centre.x, reach * direction), centre.x) if reach else None
+        if near is None:
+            return None
+        moved = link(near.x)
+        return (moved - u) / reach, (link(near.image) - moved - residual) / reach
+
+    enough = NEGLIGIBLE * norm(link(domain.first_image) - link(x))
+    drift = _null_part(respond, link(origin) - link(x), enough, link.accuracy, budget)
+    return None if drift is None else link.move(x, drift)
+
+
+def reach(goal: Vector, image: Vector, guard: Guard) -> Vector | None:
+    """Return a feasible point at or near `goal`. The map is given the chance to break the limits between."""
+    domain = guard.domain
+    while True:
+        near, version = image, domain.limits.version
+        for _ in range(_APPROACHES):
+            near = domain.hold(goal.copy(), near)
+        if not domain.contains(goal) and guard.feasible(near):
+            guard.sight(near)
+        if version == domain.limits.version:
+            return admit(guard, near, image)
+
+
+def _null_part(respond: Response, way: Vector, enough: float, accuracy: float, budget: int) -> Vector | None:
+    """Return the part of `way` that the map does not undo, or None if that is no longer than `enough`.
+
+    The rest lies in the range of dF − I, and is taken away by generalised conjugate residuals.
+    """
+    if norm(way) <= enough or (opening := respond(way)) is None:
+        return None
+    way, response = opening
+    direction, floor = response, accuracy * norm(way)
+    pairs: deque[tuple[Vector, Vector]] = deque(maxlen=max(4, _ROOM // (2 * way.size)))
+    for _ in range(budget):
+        if norm(way) <= enough:
+            break
+        if norm(response) <= max(100 * accuracy * norm(way), floor):
+            return way
+        if (pair := respond(direction)) is None:
+            break
+        step, change = pair
+        for old_step, old_change in pairs:
+            overlap = dot(change, old_change)
+            step, change = step - overlap * old_step, change - overlap * old_change
+        if not (length := norm(change)) > 0:
+            break
+        pairs.append((step := step / length, change := change / length))
+        gain = dot(response, change)
+        way, response = way - gain * step, response - gain * change
+        # After no gain, the same response would only give the same direction again.
+        direction = response if abs(gain) > 0.1 * norm(response) else change
+    return None
