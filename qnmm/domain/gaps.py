@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qnmm.core.types import Vector
 from qnmm.domain.hidden import Remainder
@@ -12,7 +13,7 @@ from qnmm.domain.sums import Sums
 
 
 class Gaps:
-    """The edges nearest to `point`: one for each entry with a limit, definite matrix and remainder.
+    """The edges nearest to `point`: one for each limited entry, axis of a definite matrix, and remainder.
 
     Attributes
     ----------
@@ -36,19 +37,15 @@ class Gaps:
         self._at = np.flatnonzero(is_limited)
         self._ends = np.where(below <= above, limits.lower, limits.upper)[self._at]
         self._inwards = np.where(below <= above, 1.0, -1.0)[self._at]
-        # A matrix's gap is its variance in the direction v where that is least: the inner product with vvᵀ.
-        self._matrices = []
+        # A matrix's gaps are its variances along its own axes: it may vanish along several at once.
+        self._matrices = [(stack.definite, np.linalg.eigh(point[stack.definite])[1]) for stack in matrices]
         magnitudes = [np.abs(point[self._at])]
-        for stack in matrices:
-            least = np.linalg.eigh(point[stack.definite])[1][:, :, 0]
-            weights = least[:, :, None] * least[:, None, :]
-            self._matrices.append((stack.definite, weights))
-            magnitudes.append(np.abs(point[stack.definite] * weights).sum((1, 2)))
+        magnitudes += [_variances(np.abs(point[at]), np.abs(axes)) for at, axes in self._matrices]
         self.magnitudes: Vector = np.concatenate([*magnitudes, np.ones(len(remainders))])
 
     def measure(self, x: Vector) -> Vector:
         """Return the distance of `x` from each edge."""
-        variances = ((x[at] * weights).sum((1, 2)) for at, weights in self._matrices)
+        variances = (_variances(x[at], axes) for at, axes in self._matrices)
         remainders = [edge.margin(x) for edge in self._remainders]
         return np.concatenate([self._inwards * (x[self._at] - self._ends), *variances, remainders])
 
@@ -67,9 +64,10 @@ class Gaps:
         lifted = point.copy()
         for_entries, amounts = np.split(amounts, [self._at.size])
         lifted[self._at] += self._inwards * for_entries
-        for at, weights in self._matrices:
-            for_stack, amounts = np.split(amounts, [len(at)])
-            lifted[at] += for_stack[:, None, None] * weights
+        for at, axes in self._matrices:
+            for_stack, amounts = np.split(amounts, [axes.shape[0] * axes.shape[1]])
+            rise = (axes * for_stack.reshape(-1, 1, axes.shape[1])) @ axes.swapaxes(1, 2)
+            lifted[at] += 0.5 * (rise + rise.swapaxes(1, 2))
         for edge, amount in zip(self._remainders, amounts, strict=True):
             lifted[edge.members] *= 1 - amount
         for sums in self._sums:  # The other entries of a sum offer half of the room that they have.
@@ -79,3 +77,8 @@ class Gaps:
             lifted[at] += 0.5 * np.where(is_rising, -below, above) * (raised == 0)
             sums.balance(lifted, point)
         return lifted
+
+
+def _variances(stack: NDArray[np.float64], axes: NDArray[np.float64]) -> Vector:
+    variances: Vector = (stack @ axes * axes).sum(1).ravel()
+    return variances

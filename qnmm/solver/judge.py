@@ -4,6 +4,7 @@ A run ends only by a `Stop` from this file, by the user's callback, or by a fail
 """
 
 import contextlib
+import functools
 import math
 import time
 
@@ -215,15 +216,14 @@ class Judge(Ledger):
             return None
         has_moved = (np.abs(x - self._thawed) > probes.FROZEN * np.abs(x - first)).any()
         if x.size <= _FEW and self._retreats < _THAWS and has_moved:
-            onward = probes.thaw(seen, first, gaps, self.probe, lambda y: self._may_be_lower(y, seen))
+            is_lower = functools.partial(self._is_lower, seen) if self.has_objective else None
+            onward = probes.thaw(seen, first, gaps, self.probe, is_lower)
             if onward is not None:
                 self._thawed, self.domain.steps_to_spare = x, _SPARED_STEPS
                 return onward
         return probes.leave_repelling(list(self.recent), first, self.probe)
 
-    def _may_be_lower(self, y: Vector, seen: Sighting) -> bool:
-        if not self.has_objective:
-            return True
+    def _is_lower(self, seen: Sighting, y: Vector) -> bool:
         point = admit(self, self.domain.hold(y, seen.image), seen.image)
         bar = self._lower_than(seen) - _INEXACT * self._descent
         return point is not None and self._value(point, is_trial=True) < bar

@@ -149,12 +149,13 @@ def lift_singular(
 
 
 def thaw(
-    seen: Sighting, first: Vector, gaps: Gaps, probe: Probe, may_be_better: Callable[[Vector], bool]
+    seen: Sighting, first: Vector, gaps: Gaps, probe: Probe, is_better: Callable[[Vector], bool] | None
 ) -> Vector | None:
     """Return a point to go on from if a vanishing variance has frozen other entries short of their goal.
 
     EM may move a mean only as fast as there is variance about it. With the variance lifted a little, such an
-    entry keeps moving for as long as the variance takes to fall.
+    entry keeps moving for as long as the variance takes to fall. If there is an objective, `is_better` has
+    the last word, also on an entry whose steps have not become steady.
     """
     before, after, at_first = (gaps.measure(x) for x in (seen.x, seen.image, first))
     push = np.maximum(np.abs(after - before) - 8 * _EPS * gaps.magnitudes, 0.0)
@@ -162,7 +163,7 @@ def thaw(
     if not is_low.any():
         return None
     lifted = probe(gaps.lift(is_low * np.maximum(9 * after, 0.1 * _DEEP * at_first)), seen.image)
-    for _ in range(_THAW_STEPS):  # Until the other entries have stopped answering the lift itself.
+    for turns_left in reversed(range(_THAW_STEPS)):  # Until the other entries stop answering the lift itself.
         if lifted is None:
             break
         rates = np.abs(gaps.measure(lifted.image) / gaps.measure(lifted.x) - 1)
@@ -172,10 +173,11 @@ def thaw(
         if not (rate and is_long.any()) or (lifted := probe(lifted.image.copy(), lifted.image)) is None:
             break
         next_step = _resolved_step(lifted)
-        is_frozen = is_long & (np.abs(next_step - step) < (0.005 + 10 * rate) * np.abs(step))
+        unsteadiness = 0.005 + 10 * rate if turns_left or is_better is None else 1.0
+        is_frozen = is_long & (np.abs(next_step - step) < unsteadiness * np.abs(step))
         if is_frozen.any():
             ways = (0.3 * is_frozen * next_step, 0.3 * next_step, 0.03 * next_step)
-            if not any(may_be_better(seen.image + way / rate) for way in ways):
+            if is_better is not None and not any(is_better(seen.image + way / rate) for way in ways):
                 break
             return (probe(gaps.lift(is_variance * 0.1 * at_first), seen.image) or lifted).image
     return None
