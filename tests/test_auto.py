@@ -36,14 +36,14 @@ def model_of(jacobian, rng):
 def test_a_full_model_takes_an_implicit_euler_step(horizon):
     rng = np.random.default_rng(0)
     jacobian, r = 0.2 * rng.normal(size=(4, 4)), rng.normal(size=4)
-    advice, _ = model_of(jacobian, rng).advise(visit(r, r), horizon, 0.0)
+    advice, _ = model_of(jacobian, rng).advise(visit(r, r), horizon, 0.0, 1.5)
     step = np.linalg.solve((1 + 1 / horizon) * np.eye(4) - jacobian, r)
-    assert r + advice == pytest.approx(step * (1 + secant_model.RELAXATION / horizon))
+    assert r + advice == pytest.approx(step * (1 + 1.5 / horizon))
 
 
 def test_the_horizon_shrinks_until_the_step_leaves_a_saddle():
     model = model_of(np.diag([0.5, 1.01]), np.random.default_rng(0))
-    step, horizon = model.advise(visit(np.ones(2), np.ones(2)), 1e6, 0.0)
+    step, horizon = model.advise(visit(np.ones(2), np.ones(2)), 1e6, 0.0, 1.5)
     assert 20 <= horizon < 100
     assert step[1] > 0
 
@@ -60,7 +60,7 @@ def test_long_vectors_get_the_same_advice_piece_by_piece(monkeypatch, is_weighte
             monkeypatch.setattr(secant_model, "PIECE", piece)
             model.push(visit(0 * s, 0 * s), visit(s, -s * np.linspace(0.1, 0.6, size), metric))
             if turn % 7 != 3:  # Plain steps push without asking.
-                steps.append(model.advise(visit(s, r, metric), 50.0, 1e-3)[0])
+                steps.append(model.advise(visit(s, r, metric), 50.0, 1e-3, 1.5)[0])
         assert not steps or np.allclose(*steps, rtol=1e-9)
 
 

@@ -1,12 +1,14 @@
 """Anderson acceleration that looks a limited number of plain steps ahead: the engine of ``"auto"``.
 
-One map call a step. `SecantModel` advises the step, `Navigator` makes it feasible, and this file judges it.
+One map call a step. `SecantModel` and `Relaxation` advise the step, `Navigator` makes it feasible, and this
+file judges it.
 """
 
 import math
 from dataclasses import dataclass
 
 from qnmm.auto.objective_check import ObjectiveCheck
+from qnmm.auto.relaxation import Relaxation
 from qnmm.auto.secant_model import Pair, SecantModel
 from qnmm.core.controls import Controls, Rule, one_of, setting, whole
 from qnmm.core.errors import AccelerationError
@@ -25,6 +27,8 @@ HORIZON_GROWTH, HORIZON_CUT = 2.3, 3.3
 # The damping moves the other way. A step that stands, but lengthens the residual, only nudges it up.
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.4, 3e-10, 1.0
 DAMPING_FALL, DAMPING_NUDGE, DAMPING_RISE = 0.45, 1.2, 10.0
+# Growth up to this does not count: on a slow climb from an edge, every step lengthens the residual a little.
+STEADY_GROWTH = 1.01
 # A residual this many times the old one is rejected: it may lie in another basin.
 # Beyond the far horizon up to ten times more is allowed, as a long slow step stirs the fast modes.
 GROSS_GROWTH, FAR_HORIZON = 3.0, 50.0
@@ -94,10 +98,11 @@ class Anderson(Scheme[AutoSettings]):
         self, fn: Functions, la: Arithmetic, settings: AutoSettings, x0: Vector, domain: Domain, stride: int
     ) -> None:
         super().__init__(fn, la, settings, x0)
-        self._stride = stride
+        self._domain, self._stride = domain, stride
         self._navigator = Navigator(fn, domain, x0, may_curve=settings.coordinates == "auto")
         self._coordinates = self._navigator.coordinates
         self._model = SecantModel(x0.size, settings.memory or _memory_for(x0.size))
+        self._relaxation = Relaxation(self._domain, self._coordinates.is_curved)
         self._horizon, self._damping = FIRST_HORIZON, FIRST_DAMPING
         self._check: ObjectiveCheck | None = None
         self._plain_steps_due = self._respite = 1
@@ -170,17 +175,26 @@ class Anderson(Scheme[AutoSettings]):
 
     def _remember(self, old: Visit, new: Visit) -> Pair | None:
         """Teach the model a step, unless it led somewhere wild."""
-        return self._model.push(old, new) if new.length < WILD_GROWTH * old.length else None
+        if not new.length < WILD_GROWTH * old.length:
+            return None
+        pair, ballot = self._model.push(old, new), self._navigator.ballot
+        if ballot.is_open and self._model.count > 1:
+            ballot.vote(self._model.asymmetry_beside(new.rival))
+        return pair
 
     def _extrapolate(self) -> bool:
         """Try one extrapolation, and adapt the horizon and the damping. Return False on a rejection."""
         old, pair = self._visit, self._model.newest
         is_slow = pair is not None and pair.contraction >= FAST_RATE and pair.growth <= FAST_GROWTH
-        advice = self._model.advise(old, self._horizon, self._damping) if is_slow else None
+        relaxation = self._relaxation
+        advice = (
+            self._model.advise(old, self._horizon, self._damping, relaxation.stretch) if is_slow else None
+        )
         if advice is None:
             self._plain_steps_due = 1
             return True
         step, horizon = advice
+        relaxation.amend(step, self._model, old.metric, horizon)
         is_near_saddle, self._horizon = horizon < self._horizon, max(horizon, SHORTEST_HORIZON)
         y = self._navigator.place(old, step)
         del advice, step
@@ -194,7 +208,8 @@ class Anderson(Scheme[AutoSettings]):
             self._follow_coordinates()
             new = self._navigator.chart(new.x, new.image)
         old = self._visit  # The coordinates may have changed.
-        pair = self._remember(old, new)
+        if (pair := self._remember(old, new)) is not None:
+            self._relaxation.review(new.r)
         # If the residual is the downhill slope of something, the trapezoid rule says whether that fell.
         is_downhill = pair is not None and pair.old_slope + pair.slope > DESCENT_MARGIN * abs(pair.old_slope)
         growth = new.length / (old.length + 1e-300)
@@ -215,7 +230,8 @@ class Anderson(Scheme[AutoSettings]):
         del old
         self._accept(new)
         self._respite = 1
-        if growth > 1:
+        if growth > STEADY_GROWTH:
+            self._relaxation.ease()
             self._damping = min(self._damping * DAMPING_NUDGE, MOST_DAMPING)
         else:
             self._press_on()
@@ -250,7 +266,7 @@ class Anderson(Scheme[AutoSettings]):
             self._navigator.straighten()
             self._follow_coordinates()
         else:
-            self._navigator.units.observe(new)
+            self._visit = self._navigator.adjust(new)
 
     def _press_on(self) -> None:
         self._damping = max(self._damping * DAMPING_FALL, LEAST_DAMPING)
@@ -268,3 +284,4 @@ class Anderson(Scheme[AutoSettings]):
             self._visit = self._navigator.chart(self._visit.x, self._visit.image)
             self._navigator.units.observe(self._visit)
             self._model.clear()
+            self._relaxation = Relaxation(self._domain, self._coordinates.is_curved)

@@ -11,14 +11,12 @@ import numpy as np
 
 from qnmm.core.types import Matrix, Vector
 from qnmm.domain.coordinates import Visit, square
-from qnmm.linalg.blas import PIECE, combine, pieces
+from qnmm.linalg.blas import PIECE, combine, dot, pieces
 
 # Each pair is damped this much more than the next newer one.
 AGEING = 2.75
 # Curvature makes the pairs err alike, so steps that cancel each other's errors are damped less.
 SHARED_ERROR = 0.8
-# The plain step on what the model leaves is stretched by this factor, since EM and MM steps fall short.
-RELAXATION = 1.5
 # A horizon within which the model repels is cut by this factor.
 SADDLE_CUT = 4.0
 
@@ -71,6 +69,8 @@ class SecantModel:
     ----------
     count : int
     newest : Pair or None
+    is_folding : bool
+        Whether the memory is full, and too short for every direction.
     """
 
     def __init__(self, size: int, capacity: int) -> None:
@@ -87,7 +87,8 @@ class SecantModel:
 
     def clear(self) -> None:
         """Forget every pair."""
-        self.count, self._slot, self._has_advised = 0, -1, False
+        self.count, self._slot = 0, -1
+        self._has_advised = self.is_folding = False
         self.newest: Pair | None = None
 
     def push(self, old: Visit, new: Visit) -> Pair:
@@ -117,7 +118,8 @@ class SecantModel:
             self._rows[used],
             self._weights[used],
         )
-        self._weights[:capacity], self._weights[capacity] = 0.0, RELAXATION - 1
+        self._weights[:capacity], self.is_folding = 0.0, self._folds and count == capacity
+        self._Y = self._used_rows[capacity + 1 :]
         self._gamma, self._relaxed = self._weights[:count], self._used_weights[capacity + 1 :]
 
     def _fold(self, leaving: int, heir: int) -> None:
@@ -148,12 +150,14 @@ class SecantModel:
                 self._products += rows[:, piece] @ weighted.T
         return self._products
 
-    def advise(self, visit: Visit, horizon: float, damping: float) -> tuple[Vector, float] | None:
+    def advise(
+        self, visit: Visit, horizon: float, damping: float, stretch: float
+    ) -> tuple[Vector, float] | None:
         """Return how far beyond the visit's image `horizon` plain steps lead, and the horizon as it was cut.
 
         The model's point x + Sᵀγ has the residual r + Yᵀγ. One implicit Euler step of length T along the
         plain iteration asks for Sᵀγ = T(r + Yᵀγ), which is solved on the span of S. As T grows, that becomes
-        Anderson's type-I step. From there, the advice is to take a plain step on the model's residual.
+        Anderson's type-I step. From there, the advice is to go `stretch` times the model's residual.
 
         None advises an ordinary plain step.
         """
@@ -176,8 +180,33 @@ class SecantModel:
             self.clear()
             return None
         self._gamma[:], self._has_advised = gamma, True
-        np.multiply(gamma, RELAXATION, self._relaxed)
+        np.multiply(gamma, stretch, self._relaxed)
+        self._weights[capacity] = stretch - 1
         return combine(self._used_weights, self._used_rows), horizon
+
+    def rest(self) -> Vector:
+        """Return the model's residual in the last advice."""
+        rest = combine(self._gamma, self._Y)
+        rest += self._r
+        return rest
+
+    def asymmetry_beside(self, rival: Vector | None) -> float:
+        """Return, as a log, how much less symmetric the last two pairs are than in the `rival` metric."""
+        new, old, product = (
+            self._slot,
+            (self._slot - 1) % self.count,
+            self._products[self._capacity + 1 :].item,
+        )
+        (s, y), (old_s, old_y) = self._pairs[new], self._pairs[old]
+        if rival is not None:
+            s, old_s = s * rival, old_s * rival
+        own = _asymmetry(product(new, new), product(old, new), product(new, old), product(old, old))
+        return own - _asymmetry(dot(s, y), dot(s, old_y), dot(old_s, y), dot(old_s, old_y))
+
+
+def _asymmetry(first: float, upper: float, lower: float, last: float) -> float:
+    """Return the log of how far a matrix of two rows is from symmetric."""
+    return math.log(abs(upper - lower) / (math.sqrt(abs(first * last)) + 1e-300) + 1e-6)
 
 
 def _solve(matrix: Matrix, target: Vector) -> tuple[Vector, float]:

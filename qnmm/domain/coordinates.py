@@ -17,11 +17,16 @@ from qnmm.linalg.blas import PIECE, pieces
 _LOG_REACH, _MINUS_LOG_REACH = np.array(math.log(REACH)), np.array(-math.log(REACH))
 # Temporaries of this many entries stay in the cache.
 _BLOCK = 20_000
+# From this length on, arithmetic costs more than calls do.
+_LONG = 2000
 
 
 @dataclass(slots=True, weakref_slot=True, eq=False)
 class Visit:
-    """A point and its image. `u`, the residual `r` and its `length` in `metric` are in the coordinates."""
+    """A point and its image. `u`, the residual `r` and its `length` in `metric` are in the coordinates.
+
+    The `rival` is the metric that a ballot may yet elect. Either is None if it weighs all entries alike.
+    """
 
     x: Vector
     image: Vector
@@ -29,6 +34,7 @@ class Visit:
     r: Vector
     metric: Vector | None
     length: float
+    rival: Vector | None = None
 
 
 def square(v: Vector, metric: Vector | None) -> float:
@@ -105,7 +111,7 @@ class Logarithmic(Linear):
         at = self._at
         bounded, growth = (x, step) if at is None else (x[at], step[at])
         np.minimum(np.maximum(growth, _MINUS_LOG_REACH, out=growth), _LOG_REACH, out=growth)
-        np.expm1(growth, growth)
+        _expm1(growth)
         growth *= self._below(bounded)
         if self._above.exists:
             growth *= self._above(bounded) / (self._width + self._above.where_finite(growth))
@@ -113,6 +119,14 @@ class Logarithmic(Linear):
             step[at] = growth
         step += x
         return step
+
+
+def _expm1(v: Vector) -> None:
+    """Replace `v` by exp(v) − 1. A step needs few digits, and on long vectors Padé's form is far faster."""
+    if v.size < _LONG:
+        np.expm1(v, v)
+    else:
+        v /= (v * (1 / 12) - 0.5) * v + 1
 
 
 class _Distance:

@@ -4,6 +4,7 @@ import functools
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qnmm.core.types import Vector
 from qnmm.domain.box import Box, compact
@@ -47,19 +48,15 @@ class Limits:
         """Return whether `x` is within the limits."""
         return not ((self._has_lower and self._is_below(x)) or (self._has_upper and self._is_above(x)))
 
-    # For short vectors, argmin is several times faster than min, and argmax than any.
-
     def _is_below(self, x: Vector) -> bool:
         if isinstance(self.lower, float):
             return bool(x.item(x.argmin()) < self.lower)
-        breaks = x < self.lower
-        return bool(breaks.item(breaks.argmax()))
+        return _any(x < self.lower)
 
     def _is_above(self, x: Vector) -> bool:
         if isinstance(self.upper, float):
             return bool(x.item(x.argmax()) > self.upper)
-        breaks = x > self.upper
-        return bool(breaks.item(breaks.argmax()))
+        return _any(x > self.upper)
 
     def widen(self, image: Vector) -> None:
         """Drop each limit that `image`, which is within the user's bounds, breaks."""
@@ -87,10 +84,19 @@ class Limits:
     def hold(self, y: Vector, anchor: Vector) -> None:
         """Keep each entry of `y`, in place, at least a tenth as far from its limits as `anchor` is."""
         if self._has_lower or self._has_upper:
-            tenth, before = anchor * _TENTH, None if self.has_held else y.tobytes()
+            tenth = anchor * _TENTH
             if self._has_lower:
-                np.maximum(y, tenth if self._lower_share is None else tenth + self._lower_share, out=y)
+                floor = tenth if self._lower_share is None else tenth + self._lower_share
+                if self.has_held or _any(y < floor):
+                    np.maximum(y, floor, out=y)
+                    self.has_held = True
             if self._has_upper:
                 tenth += self._upper_share
-                np.minimum(y, tenth, out=y)
-            self.has_held = before is None or before != y.tobytes()
+                if self.has_held or _any(y > tenth):
+                    np.minimum(y, tenth, out=y)
+                    self.has_held = True
+
+
+def _any(flags: NDArray[np.bool_]) -> bool:
+    # For short vectors, argmax is several times faster than any, and argmin than min.
+    return bool(flags.item(flags.argmax()))

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from qnmm.core.functions import Functions
 from qnmm.core.types import Vector
+from qnmm.domain.ballot import Ballot
 from qnmm.domain.box import Box
 from qnmm.domain.coordinates import Linear, Visit, coordinates_within, natural_bounds, square
 from qnmm.domain.domain import SHORT, Domain, admit
@@ -18,6 +19,8 @@ GUESS_TRIGGER, _FEW = 3.0, 30
 _LEAP = 18.0
 # After so many steps that stayed infeasible, steps are kept straight.
 _REFUSALS = 3
+# While no entry is at rest, one is looked for only every so many steps.
+_REST_EVERY = 3
 # Every so many steps, a buried entry that the map raises is lifted to this share of its first distance from
 # its bound. That happens to an entry at most so often.
 LIFT_EVERY, SURFACE, LIFTS = 12, 1e-2, 2
@@ -31,6 +34,7 @@ class Navigator:
     coordinates : Linear
         Replaced when the choice changes; what was measured in the old ones is then void.
     units : Units
+    ballot : Ballot
         Replaced with them.
     """
 
@@ -40,6 +44,7 @@ class Navigator:
         self._refusals = self._steps = 0
         self._guesses, self._waits_to_guess = False, may_curve and domain.box is None
         self._lifts: NDArray[np.int8] | None = None
+        self._images, self._has_rested = (x0, x0), False
         self._adopt(None)
         self._choose()
 
@@ -47,7 +52,18 @@ class Navigator:
         """Return the map call in the coordinates."""
         u, r, slope = self.coordinates.chart(x, image)
         metric = self.units.metric(slope)
+        if self.ballot.is_level:
+            return Visit(x, image, u, r, None, math.sqrt(square(r, None)), metric)
         return Visit(x, image, u, r, metric, math.sqrt(square(r, metric)))
+
+    def adjust(self, visit: Visit) -> Visit:
+        """Let an accepted visit shape the metric, and return it as that measures it."""
+        if self.ballot.is_open and self.ballot.count():
+            visit = self.chart(visit.x, visit.image)
+        if not self.ballot.is_level:
+            self.units.observe(visit)
+        self._images = self._images[1], visit.image
+        return visit
 
     def learn(self, image: Vector) -> None:
         """Show the domain a finite image, and let go of any guessed bounds that it breaks."""
@@ -81,9 +97,12 @@ class Navigator:
             step *= min(1.0, SHORT * Box(domain.limits.lower, domain.limits.upper).line_range(image, step)[1])
         elif self._waits_to_guess and step.size <= _FEW and _is_long(image, step):
             self.start_guessing()
+        if self._has_straight_entries and (self._has_rested or not self._steps % _REST_EVERY):
+            self._leave_at_rest(image, step)
         y = coordinates.move(image, step)
         self._steps += 1
-        if coordinates is self.coordinates and self._bounds is not None and not self._steps % LIFT_EVERY:
+        is_lift_due = not (self._steps % LIFT_EVERY or self.ballot.is_level)
+        if is_lift_due and coordinates is self.coordinates and self._bounds is not None:
             self._lift(self._bounds, visit, y)
         y = domain.hold(y, image)
         admitted = admit(self._fn, domain.spare(y, visit.x, image) if domain.steps_to_spare else y, image)
@@ -93,6 +112,14 @@ class Navigator:
             if self._refusals == _REFUSALS:
                 self.straighten()
         return admitted
+
+    def _leave_at_rest(self, image: Vector, step: Vector) -> None:
+        """Take no step in entries that the map has put on 0, or twice on one number, as a projection does."""
+        rests = (image == self._images[0]) | (image == 0)
+        self._has_rested = rests.item(rests.argmax())
+        if self._has_rested and step[rests].any():
+            step[rests] = 0.0
+            self._domain.note_bend()
 
     def _lift(self, bounds: Box, visit: Visit, y: Vector) -> None:
         """Dig out entries that lie deep against a bound, although the map moves them away.
@@ -132,6 +159,8 @@ class Navigator:
             self._domain.note_bend()
         self.coordinates: Linear = coordinates_within(bounds, self._size)
         self.units = Units(self._domain.lengths, self.coordinates.is_curved)
+        self._has_straight_entries = not self.coordinates.is_curved.all()
+        self.ballot = Ballot(is_open=self._size > 2 and not self._has_straight_entries)
 
 
 def _is_long(x: Vector, step: Vector) -> bool:

@@ -10,9 +10,10 @@ from qnmm.domain.coordinates import Visit, square
 from qnmm.linalg.blas import dot
 
 # Chance alone spreads the logs of the entries' scales by 1.6. Beyond this, they differ in units.
-SPREAD = 2.0
+# Few residuals spread them further, so the second number, over their count, is added.
+SPREAD, DOUBT = 2.0, 3.0
 # The spread is looked at after these many residuals.
-REVIEWS = (1, 2, 4, 8, 16)
+REVIEWS = (2, 4, 8, 16)
 # Every early residual counts, and then one in so many. The mean forgets after so many of those.
 EARLY, EVERY, MEMORY = 8, 4, 16
 # Among few entries, those that have long converged would come to outweigh the rest. So their units freeze.
@@ -88,6 +89,7 @@ class Units:
         logs = np.log(self._scales)
         logs -= (np.bincount(kinds, logs * has_moved) / np.maximum(counts, 1))[kinds]
         logs *= has_moved
-        self._are_own = bool(logs.dot(logs) > SPREAD**2 * max(np.maximum(counts - 1, 0).sum(), 1))
+        freedom = max(np.maximum(counts - 1, 0).sum(), 1)
+        self._are_own = bool(logs.dot(logs) > (SPREAD + DOUBT / self._count) ** 2 * freedom)
         if not self._are_own and np.count_nonzero(counts) > 1:
             self._weights = (np.bincount(kinds) / np.maximum(np.bincount(kinds, self._scales), 1e-280))[kinds]
