@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qnmm
-from qnmm import ConvergenceWarning, Status, solve
+from qnmm import AccelerationError, ConvergenceWarning, Status, solve
 from qnmm.methods import METHODS
 
 DEATHS = qnmm.problems.poisson_mixture()
@@ -333,3 +333,50 @@ def test_a_map_that_expands_into_its_limits_costs_at_most_twice_the_plain_steps(
     assert fit.success
     assert fit.x.tolist() == np.sign(start).tolist()
     assert fit.map_calls <= 2 * plain_calls
+
+
+def test_a_saddle_shows_in_small_units():
+    rng = np.random.default_rng([9, 1708])
+    lives = rng.exponential(rng.choice([3e3, 2e4, 9e4], 70))
+    has_ended, seconds = lives < 1.2e5, np.minimum(lives, 1.2e5)
+
+    def joint(x):
+        return x["weights"] * x["rates"] ** has_ended[:, None] * np.exp(-seconds[:, None] * x["rates"])
+
+    def step(x):  # Two of the three rates all but meet on the way.
+        member = joint(x) / joint(x).sum(1, keepdims=True)
+        return {"weights": member.mean(0), "rates": has_ended @ member / (seconds @ member)}
+
+    def loss(x):
+        return -np.log(joint(x).sum(1)).sum()
+
+    start = {"weights": np.ones(3) / 3, "rates": np.sort(np.exp(rng.normal(size=3))) / seconds.mean()}
+    fit = solve(step, start, loss, bounds=(0, {"weights": 1}))
+    assert fit.fun == pytest.approx(727.191, abs=1e-3)
+
+
+def test_a_covariance_that_returns_from_a_lift_is_not_lifted_again():
+    moves, shocks = np.eye(3) + np.eye(3, k=1), np.diag([1e-6, 1e-6, 1e-5])
+
+    def step(p):  # Kalman's recursion, which ends far below its start and badly conditioned.
+        gain = moves @ p[:, 0]
+        new = moves @ p @ moves.T - np.outer(gain, gain) / (p[0, 0] + 200) + shocks
+        return (new + new.T) / 2
+
+    fit = solve(step, 1000 * np.eye(3))
+    assert fit.success
+    assert fit.restarts <= 1
+
+
+@pytest.mark.parametrize("method", ["auto", "em", "squarem"])
+@pytest.mark.parametrize("factor", [2, -1.5])
+def test_a_point_that_overflows_before_its_step_is_a_divergence(method, factor):
+    with pytest.raises(AccelerationError, match="diverges"):
+        solve(lambda x: factor * x + 1, 0.0, method=method)
+
+
+@pytest.mark.parametrize("factor", [1.01, 1.0001, 0.9999])
+def test_a_run_that_ends_at_its_limit_says_if_it_seems_to_diverge(factor):
+    with pytest.warns(ConvergenceWarning):
+        fit = solve(lambda x: factor * x + 1, 0.0, method="em", max_calls=2000)
+    assert ("diverge" in fit.message) == (factor == 1.01)

@@ -94,7 +94,7 @@ class Functions:
         image = self._read_image(value, "fixptfn")
         if has_nan(image):
             raise self._unusable(image, value)
-        if x is self.home and image.dot(image) < math.inf:
+        if x is self.home and self.residual(x, image) < math.inf:
             self.home = image
         return image
 

@@ -59,6 +59,11 @@ class Matrices:
         """Return whether no variance of `y`, in any direction, is below a tenth of the anchor's."""
         return _has_cholesky(y[self.definite] - anchor[self.definite] / REACH)
 
+    def is_alike(self, x: Vector, other: Vector) -> bool:
+        """Return whether two points' variances agree to 1% in every direction."""
+        gap, slack = (x - other)[self.definite], 0.01 * x[self.definite]
+        return _has_cholesky(slack + gap) and _has_cholesky(slack - gap)
+
     def bend(self, y: Vector, anchor: Vector) -> Vector:
         """Return a copy of `y` that follows the curved edge which a straight step from `anchor` cuts.
 

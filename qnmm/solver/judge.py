@@ -38,6 +38,8 @@ _SPARED_STEPS = 150
 _REALIGNMENTS = 6
 # The map is tested for noise after this many calls without a shorter residual.
 _QUIET_CALLS = 16
+# A run that ends at a limit says so if the plain iteration's steps have grown by this factor.
+_DIVERGING = 1e6
 
 
 class Judge(Ledger):
@@ -61,9 +63,10 @@ class Judge(Ledger):
         self.first_residual, self.complaint = math.nan, ""
         self.settling = Settling(layout.start, box or Box())
         self._thawed = layout.start
+        self._lifted_from: Vector | None = None
         self._aligned: Vector | None = None
         self._realignments = 0
-        self._noise_test_at = 0
+        self._path_residual, self._noise_test_at = 0.0, 0
         self._retreats = self._refusals = self._turn = self._turn_ends_at = 0
         self._residual_bar = math.inf
         self._gain_ratio = math.nan
@@ -98,10 +101,14 @@ class Judge(Ledger):
         # A lowest point that is no image needs a further call.
         is_owed = self.has_objective and self._lowest_elsewhere.value < self._lowest.value
         if self.map_calls + is_owed >= self._allowed_calls and self.map_calls:
-            raise Stop(Status.MAX_CALLS)
+            raise self._out_of(Status.MAX_CALLS)
         if self._deadline < math.inf and self.map_calls and time.perf_counter() >= self._deadline:
-            raise Stop(Status.MAX_TIME)
+            raise self._out_of(Status.MAX_TIME)
         return Guard.sight(self, x, is_trial=is_trial, is_probe=is_probe)
+
+    def _out_of(self, limit: Status) -> Stop:
+        is_diverging = self._path_residual > _DIVERGING * max(1.0, self.first_residual)
+        return Stop(limit, "the plain steps have grown a millionfold, and seem to diverge" * is_diverging)
 
     # Has the run converged?
 
@@ -111,6 +118,8 @@ class Judge(Ledger):
             self.first_residual = residual
         if not residual < math.inf:
             return seen
+        if seen.is_on_path:
+            self._path_residual = residual
         self.settling.observe(seen)
         if self.model.pconstr is not None and not self.feasible(x):
             return seen
@@ -209,8 +218,11 @@ class Judge(Ledger):
         # A lift turns a matrix a little too, so the limit eases with each.
         turn_limit = min(30 * growth_limit, 0.03) * 1.3 ** min(self._retreats, 50)
         for stack in self.domain.matrices:
+            # A run that is back where it was lifted from has found small variances that belong to the answer.
+            if self._lifted_from is not None and stack.is_alike(x, self._lifted_from):
+                continue
             if (onward := probes.lift_singular(seen, first, stack, self.probe, turn_limit)) is not None:
-                self.domain.steps_to_spare = _SPARED_STEPS
+                self._lifted_from, self.domain.steps_to_spare = x, _SPARED_STEPS
                 return onward
         if seen.is_on_path:
             return None

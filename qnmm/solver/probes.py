@@ -249,28 +249,32 @@ def _resolved_step(seen: Sighting) -> Vector:
 def leave_repelling(recent: list[Sighting], first: Vector, probe: Probe) -> Vector | None:
     """Return a point to go on from if plain steps lead away from the last sighting, else None.
 
-    Where the run's own steps hint at that, the power method on small displacements settles it.
+    Where the run's own steps hint at that, the power method on small displacements settles it. Each entry is
+    measured by its own size, or a mode in small units would not show.
     """
-    seen, modes = recent[-1], estimate_modes(recent)
+    seen = recent[-1]
+    units = np.maximum(np.abs(seen.x), np.abs(first))
+    units[units == 0] = 1.0
+    modes = estimate_modes(recent, units)
     if modes is None or modes.moduli.max() <= _REPELLING:
         return None
-    way_back = first - seen.x
-    reach = 1e-4 * max(norm(seen.x), norm(way_back))
+    way_back = (first - seen.x) / units
+    reach = 1e-4 * max(norm(seen.x / units), norm(way_back))
     direction = modes.leading * math.copysign(1.0, modes.leading.dot(way_back))
     probes: list[Sighting] = []
     while len(probes) < _POWER_STEPS and direction.any():
-        near = probe(seen.x + direction * (reach / norm(direction)), seen.image)
+        near = probe(seen.x + units * direction * (reach / norm(direction)), seen.image)
         if near is None:
             return None
         probes.append(near)
-        displacement, direction = near.x - seen.x, near.image - seen.image
-        modes = estimate_modes([*probes, seen])
+        displacement, direction = (near.x - seen.x) / units, (near.image - seen.image) / units
+        modes = estimate_modes([*probes, seen], units)
         if modes is None or (len(probes) > 1 and modes.moduli.max() <= _REPELLING):
             return None
         stretch, largest = norm(direction) / norm(displacement), modes.moduli.max()
         # Rival modes may keep the two from agreeing, though the displacement grows to the last.
         is_growing = len(probes) == _POWER_STEPS and stretch > _REPELLING
         if is_growing or (len(probes) > 2 and abs(stretch - largest) < 0.2 * (largest - 1)):
-            away = probe(seen.x + direction * (0.1 * norm(way_back) / norm(direction)), seen.image)
+            away = probe(seen.x + units * direction * (0.1 * norm(way_back) / norm(direction)), seen.image)
             return (away or near).image
     return None

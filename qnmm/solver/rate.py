@@ -27,11 +27,12 @@ class Modes(NamedTuple):
         return float(contracting.max() if contracting.size else self.moduli.min())
 
 
-def estimate_modes(sightings: Sequence[Sighting]) -> Modes | None:
+def estimate_modes(sightings: Sequence[Sighting], units: Vector | None = None) -> Modes | None:
     """Return what the map calls reveal of dF at the last of them, or None if that is nothing.
 
     These are the Ritz values on the span of the steps from the last point to the others. A direction that the
-    run never moved in stays unseen, so a rate from them is more often low than high.
+    run never moved in stays unseen, so a rate from them is more often low than high. With `units`, each
+    entry is divided by its own first.
     """
     if len(sightings) < 2:
         return None
@@ -39,8 +40,13 @@ def estimate_modes(sightings: Sequence[Sighting]) -> Modes | None:
     steps, changes = np.array([other.x for other in others]), np.array([other.image for other in others])
     steps -= last.x
     changes -= last.image
+    x = last.x
+    if units is not None:
+        steps /= units
+        changes /= units
+        x = x / units
     gram, cross = steps @ steps.T, steps @ changes.T
-    lengths, size = np.sqrt(gram.diagonal()), math.sqrt(last.x.dot(last.x))
+    lengths, size = np.sqrt(gram.diagonal()), math.sqrt(x.dot(x))
     is_usable = lengths > _TOO_NEAR * size
     if not (is_usable.any() and np.isfinite(gram).all() and np.isfinite(cross).all()):
         return None
