@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.calls.suite import load
 from qnmm import ConvergenceWarning, accelerate, solve, turboem
-from qnmm.auto import secant_model
+from qnmm.auto import pairs
 from qnmm.auto.secant_model import SecantModel
 from qnmm.domain.coordinates import Logarithmic, Visit
 from qnmm.domain.limits import REACH
@@ -48,20 +48,24 @@ def test_the_horizon_shrinks_until_the_step_leaves_a_saddle():
     assert step[1] > 0
 
 
-@pytest.mark.parametrize("is_weighted", [False, True])
-def test_long_vectors_get_the_same_advice_piece_by_piece(monkeypatch, is_weighted):
+@pytest.mark.parametrize("weighted_for", [0, 1, 5, 100])
+def test_long_vectors_get_the_same_advice_from_a_table_that_is_mended_piece_by_piece(
+    monkeypatch, weighted_for
+):
     rng, size = np.random.default_rng(1), 5000
-    whole, in_pieces = SecantModel(size, 8), SecantModel(size, 8)
-    metric = rng.random(size) if is_weighted else None
-    for turn in range(30):
+    whole, in_pieces, metric = SecantModel(size, 8), SecantModel(size, 8), None
+    monkeypatch.setattr(pairs, "PIECE", 1200)
+    for turn in range(40):
+        if weighted_for and not turn % weighted_for:
+            metric = None if turn % 20 == 15 else rng.random(size)
         s, r = rng.normal(size=(2, size))
-        steps = []
-        for model, piece in ((whole, size), (in_pieces, 1200)):
-            monkeypatch.setattr(secant_model, "PIECE", piece)
-            model.push(visit(0 * s, 0 * s), visit(s, -s * np.linspace(0.1, 0.6, size), metric))
-            if turn % 7 != 3:  # Plain steps push without asking.
-                steps.append(model.advise(visit(s, r, metric), 50.0, 1e-3, 1.5)[0])
-        assert not steps or np.allclose(*steps, rtol=1e-9)
+        new, steps = visit(s, -s * np.linspace(0.1, 0.6, size), metric), []
+        for model, large in ((whole, np.inf), (in_pieces, 0)):
+            monkeypatch.setattr(pairs, "_LARGE", large)
+            model.push(visit(0 * s, 0 * s), new)
+            if turn % 7 != 3:  # Plain steps push without asking, and a rejection asks from elsewhere.
+                steps.append(model.advise(new if turn % 11 else visit(s, r, metric), 50.0, 1e-3, 1.5)[0])
+        assert not steps or np.allclose(*steps, rtol=1e-7)
 
 
 def test_a_logarithmic_move_adds_to_the_coordinates():

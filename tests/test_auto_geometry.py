@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.calls.suite import load
-from qnmm import solve
+from qnmm import ConvergenceWarning, solve
 from qnmm.auto import relaxation
 from qnmm.auto.relaxation import Relaxation
 from qnmm.core.layout import Layout
@@ -46,9 +46,9 @@ def test_the_stretch_follows_how_far_plain_steps_fall_short(fall, stretch):
 
 
 def test_a_small_entry_is_boosted_only_if_it_moves_slowly():
-    sizes = np.array([1.0, 1.0, 0.01])
-    assert relax(0.5 * sizes, sizes)[1] == pytest.approx([0, 0, 158], rel=0.05)
-    assert relax(np.full(3, 0.5), sizes)[1].max() < 0.2
+    sizes = np.append(np.ones(9), 0.01)
+    assert relax(0.5 * sizes, sizes)[1] == pytest.approx([0] * 9 + [158], rel=0.05)
+    assert relax(np.full(10, 0.5), sizes)[1].max() < 0.2
 
 
 def test_the_boost_saves_calls_where_many_weights_vanish(monkeypatch):
@@ -97,4 +97,29 @@ def test_a_long_vector_moves_in_logarithms_to_a_few_digits():
 def test_the_horizon_grows_on_a_slow_climb_from_an_edge(step, start, bounds):
     fit = solve(step, start, bounds=bounds, tol=1e-12)
     assert fit.x == pytest.approx(1)
-    assert fit.map_calls < 500
+    assert fit.map_calls < 150
+
+
+@pytest.mark.parametrize("signs", [1, [1, -1, 1]])
+def test_a_long_vector_is_held_within_its_limits_piece_by_piece(signs):
+    rng, size = np.random.default_rng(0), 50_001
+    signs = np.resize(signs, size)
+    image, wild = signs * rng.random(size), 3 * rng.normal(size=size)
+    domain = Domain(Layout(image))
+    domain.learn(image)
+    tenth = np.abs(image) / 10
+    expected = signs * np.clip(signs * wild, tenth, tenth + 0.9)
+    np.testing.assert_allclose(domain.hold(wild, image), expected)
+
+
+def test_units_hardly_matter_in_a_long_vector():
+    size = 60_000
+    rng = np.random.default_rng(0)
+    rates, goal = rng.uniform(0.5, 0.99, size), rng.normal(size=size)
+
+    def error(units):
+        with pytest.warns(ConvergenceWarning):
+            fit = solve(lambda x: rates * x + (1 - rates) * goal * units, np.zeros(size), tol=0, max_calls=50)
+        return np.abs(fit.x / units - goal).max()
+
+    assert error(10 ** rng.uniform(-3, 3, size)) < 10 * error(1.0) < 0.2  # Plain steps leave 2.

@@ -27,8 +27,8 @@ HORIZON_GROWTH, HORIZON_CUT = 2.3, 3.3
 # The damping moves the other way. A step that stands, but lengthens the residual, only nudges it up.
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.4, 3e-10, 1.0
 DAMPING_FALL, DAMPING_NUDGE, DAMPING_RISE = 0.45, 1.2, 10.0
-# Growth up to this does not count: on a slow climb from an edge, every step lengthens the residual a little.
-STEADY_GROWTH = 1.01
+# On a slow climb every step lengthens it. That does not count if it changes by less than this share.
+STEADY = 0.1
 # A residual this many times the old one is rejected: it may lie in another basin.
 # Beyond the far horizon up to ten times more is allowed, as a long slow step stirs the fast modes.
 GROSS_GROWTH, FAR_HORIZON = 3.0, 50.0
@@ -213,6 +213,7 @@ class Anderson(Scheme[AutoSettings]):
         # If the residual is the downhill slope of something, the trapezoid rule says whether that fell.
         is_downhill = pair is not None and pair.old_slope + pair.slope > DESCENT_MARGIN * abs(pair.old_slope)
         growth = new.length / (old.length + 1e-300)
+        is_climbing = pair is not None and pair.stiffness * pair.length < STEADY * new.length
         if not growth < GROSS_GROWTH * max(1.0, min(self._horizon / FAR_HORIZON, 10.0)):
             is_accepted = False
         elif self._check is None:
@@ -223,14 +224,14 @@ class Anderson(Scheme[AutoSettings]):
 
         if not is_accepted and is_downhill and self.fn.map_gives_objective and self._visit is old:
             new, is_accepted = self._look_again(new)
-            growth = math.inf
+            growth, is_climbing = math.inf, False
         if not is_accepted:
             self._back_off(math.inf if pair is None else pair.length / old.length)
             return False
         del old
         self._accept(new)
         self._respite = 1
-        if growth > STEADY_GROWTH:
+        if growth > 1 and not is_climbing:
             self._relaxation.ease()
             self._damping = min(self._damping * DAMPING_NUDGE, MOST_DAMPING)
         else:

@@ -21,6 +21,8 @@ FIRST_TRUST, LEAST_TRUST, MOST_TRUST = 0.005, 1e-3, 2.0
 TRUST_FALL, TRUST_RISE = 0.1, 4.0
 # A boost that has lost all trust is left out of so many steps.
 PAUSE = 8
+# So few entries get no boost: the secant model soon knows every direction.
+_FEW = 8
 
 
 class Relaxation:
@@ -37,7 +39,8 @@ class Relaxation:
     def __init__(self, domain: Domain, is_curved: NDArray[np.bool_]) -> None:
         self._domain, self._mask = domain, None if is_curved.all() else is_curved
         self.stretch, self._trust, self._gain = FIRST_STRETCH, FIRST_TRUST, 0.0
-        self._pause = 0 if is_curved.any() else math.inf
+        is_worth_it = is_curved.any() and domain.first_image.size > _FEW
+        self._pause = 0 if is_worth_it else math.inf
         self._stretched: _Line | None = None
         self._boosted: _Line | None = None
 

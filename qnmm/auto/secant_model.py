@@ -3,15 +3,15 @@
 import functools
 import math
 import operator
-import weakref
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from qnmm.auto.pairs import Pairs
 from qnmm.core.types import Matrix, Vector
 from qnmm.domain.coordinates import Visit, square
-from qnmm.linalg.blas import PIECE, combine, dot, pieces
+from qnmm.linalg.blas import combine, dot
 
 # Each pair is damped this much more than the next newer one.
 AGEING = 2.75
@@ -19,6 +19,8 @@ AGEING = 2.75
 SHARED_ERROR = 0.8
 # A horizon within which the model repels is cut by this factor.
 SADDLE_CUT = 4.0
+# A memory of so few pairs counts as full from the start.
+SHORT_MEMORY = 4
 
 
 @functools.cache
@@ -60,27 +62,21 @@ class Pair:
 
 
 class SecantModel:
-    """Up to `capacity` pairs of a step s and the change y that it made in r: the rows of S and Y.
+    """The last few pairs of a step s and the change y that it made in r: the rows of S and Y.
 
-    S, r and Y share one array, so that one product measures them and another combines them. Inner products
-    are weighted by the metric of the latest visit.
+    Inner products are weighted by the metric of the latest visit.
 
     Attributes
     ----------
     count : int
     newest : Pair or None
     is_folding : bool
-        Whether the memory is full, and too short for every direction.
+        Whether the memory is too short for every direction, and is full or soon will be.
     """
 
     def __init__(self, size: int, capacity: int) -> None:
-        self._capacity = capacity
-        self._rows = np.full((2 * capacity + 1, size), 0.0)
-        self._r, self._pairs = (
-            self._rows[capacity],
-            list(zip(self._rows[:capacity], self._rows[capacity + 1 :], strict=True)),
-        )
-        self._weights = np.zeros(len(self._rows))
+        self._capacity, self._store = capacity, Pairs(size, capacity)
+        self._weights = np.zeros(2 * capacity + 1)
         # With room for every direction, an old pair holds nothing that the newer ones lack.
         self._folds = 2 < capacity < size
         self.clear()
@@ -93,17 +89,21 @@ class SecantModel:
 
     def push(self, old: Visit, new: Visit) -> Pair:
         """Add the step between two visits."""
-        capacity = self._capacity
+        capacity, store = self._capacity, self._store
         slot = self._slot = (self._slot + 1) % capacity
         if slot == self.count:
             self._make_room()
-        elif self._folds and self._has_advised:
-            self._fold(slot, (slot + 1) % capacity)
+        elif (
+            self._folds and self._has_advised and (weight := self._gamma.item(heir := (slot + 1) % capacity))
+        ):
+            # Two pairs merge as the last step weighted them. That step then stays within the model, much as
+            # the last direction does in conjugate gradients.
+            store.fold(slot, heir, self._gamma.item(slot) / weight)
         self._has_advised = False
-        s, y = self._pairs[slot]
+        s, y = store.pairs[slot]
         np.subtract(new.u, old.u, s)
         y_y = square(np.subtract(new.r, old.r, y), new.metric)
-        product = self._measure(new).item
+        product = store.measure(new, slot).item
         s_s, s_r, s_y = product(slot, slot), product(capacity, slot), product(capacity + 1 + slot, slot)
         stiffness, rate = (math.sqrt(y_y / s_s), s_y / s_s) if s_s else (1.0, 0.0)
         contraction = abs(1 + 2 * rate + stiffness * stiffness) ** 0.5
@@ -112,43 +112,13 @@ class SecantModel:
 
     def _make_room(self) -> None:
         capacity, count = self._capacity, self.count + 1
-        self.count, used = count, slice(capacity + 1 + count)
-        self._S, self._used_rows, self._used_weights = (
-            self._rows[:count],
-            self._rows[used],
-            self._weights[used],
+        self._store.use(count)
+        self.count, self._used_weights = count, self._weights[: capacity + 1 + count]
+        self._weights[:capacity], self.is_folding = (
+            0.0,
+            self._folds and (count == capacity or capacity <= SHORT_MEMORY),
         )
-        self._weights[:capacity], self.is_folding = 0.0, self._folds and count == capacity
-        self._Y = self._used_rows[capacity + 1 :]
         self._gamma, self._relaxed = self._weights[:count], self._used_weights[capacity + 1 :]
-
-    def _fold(self, leaving: int, heir: int) -> None:
-        """Merge two pairs as the last step weighted them.
-
-        That step then stays within the model, much as the last direction does in conjugate gradients.
-        """
-        minor, major, lesser = self._gamma.item(leaving), self._gamma.item(heir), leaving
-        if abs(minor) > abs(major):
-            lesser, minor, major = heir, major, minor
-        share, pairs = np.array(minor / major if major else 0.0), self._pairs
-        for row in pairs[lesser]:
-            row *= share
-        (s, y), (leaving_s, leaving_y) = pairs[heir], pairs[leaving]
-        s += leaving_s
-        y += leaving_y
-
-    def _measure(self, visit: Visit) -> Matrix:
-        """Return the inner products of each row with each step."""
-        S, rows, metric = self._S, self._used_rows, visit.metric
-        self._measured, self._r[:] = weakref.ref(visit), visit.r
-        if self._r.size <= 2 * PIECE:
-            self._products: Matrix = rows.dot((S if metric is None else S * metric).T)
-        else:
-            self._products = np.zeros((len(rows), len(S)))
-            for piece in pieces(self._r.size):
-                weighted = S[:, piece] if metric is None else S[:, piece] * metric[piece]
-                self._products += rows[:, piece] @ weighted.T
-        return self._products
 
     def advise(
         self, visit: Visit, horizon: float, damping: float, stretch: float
@@ -164,7 +134,7 @@ class SecantModel:
         capacity, count = self._capacity, self.count
         if self.newest is None:
             return None
-        products = self._products if self._measured() is visit else self._measure(visit)
+        products = self._store.measure(visit)
         # The floor is for a map that only drifts, where Y is zero.
         ridge = _distrust(count, self._slot) * (damping * self.newest.stiffness + 1e-12 / horizon)
         while True:
@@ -182,22 +152,19 @@ class SecantModel:
         self._gamma[:], self._has_advised = gamma, True
         np.multiply(gamma, stretch, self._relaxed)
         self._weights[capacity] = stretch - 1
-        return combine(self._used_weights, self._used_rows), horizon
+        return combine(self._used_weights, self._store.rows), horizon
 
     def rest(self) -> Vector:
         """Return the model's residual in the last advice."""
-        rest = combine(self._gamma, self._Y)
-        rest += self._r
+        rest = combine(self._gamma, self._store.Y)
+        rest += self._store.r
         return rest
 
     def asymmetry_beside(self, rival: Vector | None) -> float:
         """Return, as a log, how much less symmetric the last two pairs are than in the `rival` metric."""
-        new, old, product = (
-            self._slot,
-            (self._slot - 1) % self.count,
-            self._products[self._capacity + 1 :].item,
-        )
-        (s, y), (old_s, old_y) = self._pairs[new], self._pairs[old]
+        new, old, store = self._slot, (self._slot - 1) % self.count, self._store
+        product = store.table[self._capacity + 1 :].item
+        (s, y), (old_s, old_y) = store.pairs[new], store.pairs[old]
         if rival is not None:
             s, old_s = s * rival, old_s * rival
         own = _asymmetry(product(new, new), product(old, new), product(new, old), product(old, old))

@@ -11,12 +11,10 @@ from qnmm.core.types import Vector
 from qnmm.domain.box import Box, compact
 from qnmm.domain.domain import Domain
 from qnmm.domain.limits import REACH
-from qnmm.linalg.blas import PIECE, pieces
+from qnmm.linalg.blas import CACHED, PIECE, pieces
 
 # An array without axes is a cheaper operand than a Python number.
 _LOG_REACH, _MINUS_LOG_REACH = np.array(math.log(REACH)), np.array(-math.log(REACH))
-# Temporaries of this many entries stay in the cache.
-_BLOCK = 20_000
 # From this length on, arithmetic costs more than calls do.
 _LONG = 2000
 
@@ -154,7 +152,7 @@ class _Blockwise(Linear):
     def __init__(self, box: Box, size: int) -> None:
         self.is_curved = np.isfinite(box.lower) | np.isfinite(box.upper)
         self._blocks: list[tuple[slice, Linear]] = []
-        for piece in pieces(size, _BLOCK):
+        for piece in pieces(size, CACHED):
             lower, upper = (compact(np.broadcast_to(end, size)[piece]) for end in (box.lower, box.upper))
             is_curved = np.isfinite(lower).any() or np.isfinite(upper).any()
             self._blocks.append((piece, Logarithmic(lower, upper) if is_curved else Linear()))
@@ -176,7 +174,7 @@ def coordinates_within(box: Box | None, size: int) -> Linear:
     """Return coordinates that are logarithmic wherever `box` has a finite bound."""
     if box is None:
         return Linear()
-    return Logarithmic(box.lower, box.upper) if size <= 2 * _BLOCK else _Blockwise(box, size)
+    return Logarithmic(box.lower, box.upper) if size <= 2 * CACHED else _Blockwise(box, size)
 
 
 def natural_bounds(domain: Domain, size: int, far: float, *, guesses: bool) -> Box | None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from qnmm.core.types import Vector
 from qnmm.domain.box import Box, compact
+from qnmm.linalg.blas import CACHED, pieces
 
 # One extrapolation may shrink the distance to a limit by this factor.
 REACH = 10.0
@@ -83,18 +84,27 @@ class Limits:
 
     def hold(self, y: Vector, anchor: Vector) -> None:
         """Keep each entry of `y`, in place, at least a tenth as far from its limits as `anchor` is."""
-        if self._has_lower or self._has_upper:
-            tenth = anchor * _TENTH
-            if self._has_lower:
-                floor = tenth if self._lower_share is None else tenth + self._lower_share
-                if self.has_held or _any(y < floor):
-                    np.maximum(y, floor, out=y)
-                    self.has_held = True
-            if self._has_upper:
-                tenth += self._upper_share
-                if self.has_held or _any(y > tenth):
-                    np.minimum(y, tenth, out=y)
-                    self.has_held = True
+        if not (self._has_lower or self._has_upper):
+            return
+        if y.size <= 2 * CACHED:
+            return self._hold(y, anchor, self._lower_share, self._upper_share)
+        for piece in pieces(y.size, CACHED):
+            lower, upper = self._lower_share, self._upper_share
+            lower = lower[piece] if lower is not None and lower.ndim else lower
+            self._hold(y[piece], anchor[piece], lower, upper[piece] if upper.ndim else upper)
+
+    def _hold(self, y: Vector, anchor: Vector, lower_share: Vector | None, upper_share: Vector) -> None:
+        tenth = anchor * _TENTH
+        if self._has_lower:
+            floor = tenth if lower_share is None else tenth + lower_share
+            if self.has_held or _any(y < floor):
+                np.maximum(y, floor, out=y)
+                self.has_held = True
+        if self._has_upper:
+            tenth += upper_share
+            if self.has_held or _any(y > tenth):
+                np.minimum(y, tenth, out=y)
+                self.has_held = True
 
 
 def _any(flags: NDArray[np.bool_]) -> bool:

@@ -141,7 +141,8 @@ def _is_union(group: Positions, owners: Positions, lengths: Positions) -> bool:
 def _along_axes(part: Positions, change: Vector, size: Vector, rounding: float) -> Iterator[Positions]:
     """Yield, a group a row, the slices of a part that keep their sums and are not made of smaller such."""
     part = part.squeeze()
-    changes, sizes = change[part], size[part]
+    span = slice(part.flat[0], part.flat[0] + part.size)
+    changes, sizes = (v[span].reshape(part.shape, order="F") for v in (change, size))
     is_summed = np.zeros(part.shape, bool)
     # A slice that has not moved shows nothing, unless others beside it move and keep their sums.
     for count in range(1, part.ndim + 1):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from qnmm.core.types import Vector
 from qnmm.domain.coordinates import Visit, square
-from qnmm.linalg.blas import dot
+from qnmm.linalg.blas import CACHED, dot, pieces
 
 # Chance alone spreads the logs of the entries' scales by 1.6. Beyond this, they differ in units.
 # Few residuals spread them further, so the second number, over their count, is added.
@@ -20,6 +20,9 @@ EARLY, EVERY, MEMORY = 8, 4, 16
 _FEW, LAST = 500, 32
 # An entry that moves less than this share of its size may be moving by rounding alone.
 _STILL = 1e-6
+# More entries than the first number are looked at less often, and one in the second, a prime, shows their
+# spread.
+_MANY, _SAMPLED = 50_000, 23
 
 
 class Units:
@@ -29,9 +32,12 @@ class Units:
     """
 
     def __init__(self, lengths: NDArray[np.int_], is_curved: NDArray[np.bool_]) -> None:
-        self._lengths, self._is_curved = lengths, is_curved
+        size = lengths.sum()
+        self._lengths, self._is_curved = lengths, np.broadcast_to(is_curved, size)
+        self._are_all_curved = is_curved.all()
         self._count = self._samples = 0
-        self._last = LAST if lengths.sum() <= _FEW else math.inf
+        self._last = LAST if size <= _FEW else math.inf
+        self._early, self._every = (EARLY, EVERY) if size <= _MANY else (1, 2 * EVERY)
         self._are_own = False
         self._scales = np.empty(0)
         self._weights: Vector | None = None
@@ -45,7 +51,8 @@ class Units:
     def observe(self, visit: Visit) -> None:
         """Learn from a visit if its turn has come. If the units change abruptly, measure it anew."""
         self._count = count = self._count + 1
-        if (count > EARLY and count % EVERY) or count > (self._last if self._are_own else REVIEWS[-1]):
+        is_due = count <= self._early or count in REVIEWS or not count % self._every
+        if not is_due or count > (self._last if self._are_own else REVIEWS[-1]):
             return
         if not 0 < visit.length < math.inf:
             return
@@ -54,7 +61,7 @@ class Units:
             slope = visit.metric if old is None else visit.metric / old
         self._add(visit, slope)
         if not self._are_own and count in REVIEWS:
-            self._review(visit.r != 0)
+            self._review(visit.r)
         if self._are_own:
             self._weights = np.reciprocal(self._scales)
         if self._weights is not old and (count <= EARLY or count in REVIEWS):
@@ -62,19 +69,16 @@ class Units:
             visit.length = math.sqrt(square(visit.r, visit.metric))
 
     def _add(self, visit: Visit, slope: Vector | None) -> None:
-        scales = np.abs(visit.r)
-        # The size of an entry that is a logarithm is its slope.
-        if slope is not None and self._is_curved.all():
-            sizes = slope
-        else:
-            sizes = np.abs(visit.x) + np.abs(visit.image)
-            sizes = sizes if slope is None else np.where(self._is_curved, slope, sizes)
         self._samples = samples = min(self._samples + 1, MEMORY)
+        scales = np.empty(visit.r.size)
+        for piece in pieces(scales.size, CACHED):
+            sizes, moves = self._sizes(visit, slope, piece), np.abs(visit.r[piece])
+            if samples == 1:
+                moves += _STILL * np.where(self._is_curved[piece], 1.0, sizes)
+            np.multiply(moves, sizes, scales[piece])
         if samples == 1:
-            scales += _STILL * np.where(self._is_curved, 1.0, sizes)
-            self._scales = np.maximum(scales * sizes, 1e-280)
+            self._scales = np.maximum(scales, 1e-280, out=scales)
             return
-        scales *= sizes
         # Each visit counts alike, and the mean is kept at the size of the first.
         if self._weights is None:
             scales *= self._scales.sum() / (scales.sum() * samples)
@@ -83,13 +87,23 @@ class Units:
         self._scales *= 1 - 1 / samples
         self._scales += scales
 
-    def _review(self, has_moved: NDArray[np.bool_]) -> None:
-        kinds = 2 * np.arange(len(self._lengths)).repeat(self._lengths) + self._is_curved
+    def _sizes(self, visit: Visit, slope: Vector | None, piece: slice) -> Vector:
+        """The size of an entry that is a logarithm is its slope."""
+        if slope is not None and self._are_all_curved:
+            return slope[piece]
+        sizes = np.abs(visit.x[piece]) + np.abs(visit.image[piece])
+        return sizes if slope is None else np.where(self._is_curved[piece], slope[piece], sizes)
+
+    def _review(self, residual: Vector) -> None:
+        sample = slice(None, None, 1 if residual.size <= _MANY else _SAMPLED)
+        all_kinds = 2 * np.arange(len(self._lengths)).repeat(self._lengths) + self._is_curved
+        kinds, has_moved = all_kinds[sample], residual[sample] != 0
         counts = np.bincount(kinds, has_moved)
-        logs = np.log(self._scales)
+        logs = np.log(self._scales[sample])
         logs -= (np.bincount(kinds, logs * has_moved) / np.maximum(counts, 1))[kinds]
         logs *= has_moved
         freedom = max(np.maximum(counts - 1, 0).sum(), 1)
         self._are_own = bool(logs.dot(logs) > (SPREAD + DOUBT / self._count) ** 2 * freedom)
-        if not self._are_own and np.count_nonzero(counts) > 1:
-            self._weights = (np.bincount(kinds) / np.maximum(np.bincount(kinds, self._scales), 1e-280))[kinds]
+        if not self._are_own and np.ptp(all_kinds[residual != 0]):
+            totals = np.maximum(np.bincount(all_kinds, self._scales), 1e-280)
+            self._weights = (np.bincount(all_kinds) / totals)[all_kinds]

@@ -4,8 +4,10 @@ Long vectors go to the BLAS in pieces. That keeps temporaries in the cache, and 
 these kernels wait on memory, so more threads gain little, and on a busy machine they stall for milliseconds.
 """
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from qnmm.linalg.scalars import less
 
 # OpenBLAS starts threads a little above these numbers of entries, in a vector and in a matrix.
 PIECE, _BLOCK = 8192, 450_000
+# A few temporaries of this many entries stay in the cache.
+CACHED = 20_000
 
 
 def pieces(size: int, length: int = PIECE) -> Iterator[slice]:
@@ -40,6 +44,14 @@ def dot(a: Vector, b: Vector) -> float:
 def norm(a: Vector) -> float:
     """Return sqrt(a·a)."""
     return np.float64(math.sqrt(dot(a, a)))
+
+
+def distance(a: Vector, b: Vector) -> float:
+    """Return ‖a − b‖, making no full-length temporary."""
+    if len(a) <= PIECE:
+        gap = a - b
+        return math.sqrt(gap.dot(gap))
+    return math.sqrt(sum(gap.dot(gap) for gap in (a[piece] - b[piece] for piece in pieces(len(a)))))
 
 
 def is_shorter(step: Vector, tol: float) -> bool:
@@ -71,6 +83,20 @@ def combine(weights: Vector, rows: Matrix) -> Vector:
         for piece in _column_blocks(rows):
             np.matmul(weights, rows[:, piece], total[piece])
     return total
+
+
+@functools.cache
+def _axpy() -> Any:
+    from scipy.linalg.blas import daxpy
+
+    return daxpy
+
+
+def add_multiple(total: Vector, weight: float, vector: Vector) -> None:
+    """Add weight·vector to `total`, which is contiguous, in place."""
+    size, axpy = len(total), _axpy()
+    for start in range(0, size, PIECE):
+        axpy(vector, total, min(PIECE, size - start), weight, start, 1, start)
 
 
 def weighted_sum(weights: Sequence[float], vectors: Sequence[Vector]) -> Vector:

@@ -14,6 +14,7 @@ from qnmm.core.layout import Layout, real_array
 from qnmm.core.types import Vector
 from qnmm.domain.box import Box
 from qnmm.domain.domain import Domain, admit
+from qnmm.linalg.blas import distance
 
 # The points of recent calls are kept up to this many entries, so that they do not crowd the cache.
 _RECENT_ENTRIES = 100_000
@@ -70,7 +71,7 @@ class Guard(Functions):
         """Call the map at `x`. The residual is finite, or else this is a trial."""
         self._paired_value = None
         image = Functions.trial(self, x) if is_trial else Functions.plain(self, x)
-        residual = Functions.residual(self, x, image)
+        residual = distance(image, x)
         if not residual < math.inf:
             if is_trial:
                 return Sighting(x, image, math.nan, value=math.nan)
@@ -93,7 +94,7 @@ class Guard(Functions):
         return self._held
 
     def residual(self, x: Vector, image: Vector) -> float:
-        return self.latest.residual if image is self.latest.image else Functions.residual(self, x, image)
+        return self.latest.residual if image is self.latest.image else distance(image, x)
 
     def parent(self, x: Vector) -> Sighting | None:
         """Return the recent map call that gave `x`."""

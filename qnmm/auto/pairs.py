@@ -1,0 +1,88 @@
+"""The vectors of the secant model, and their inner products."""
+
+import weakref
+
+import numpy as np
+
+from qnmm.core.types import Matrix, Vector
+from qnmm.domain.coordinates import Visit
+from qnmm.linalg.blas import PIECE, add_multiple, pieces
+
+# With more entries than this in its steps, a table is cheaper to mend than to compute.
+_LARGE = 6000
+# Rounding builds up in it, so it is mended at most so often in a row.
+_MENDS = 15
+
+
+class Pairs:
+    """Up to `capacity` pairs of a step s and the change y that it made in the residual r.
+
+    S, r and Y share one array, so that one product measures them and another combines them.
+
+    Attributes
+    ----------
+    rows : ndarray
+        Room for S, then r, then as much of Y as is in use.
+    r, Y : ndarray
+    pairs : list of (s, y)
+    table : ndarray
+        The inner product of each row with each step, in the metric of the visit last measured.
+    """
+
+    def __init__(self, size: int, capacity: int) -> None:
+        self._capacity, self._room = capacity, np.full((2 * capacity + 1, size), 0.0)
+        self.r = self._room[capacity]
+        self.pairs = list(zip(self._room[:capacity], self._room[capacity + 1 :], strict=True))
+        self._visit: weakref.ref[Visit]
+        self.use(0)
+
+    def use(self, count: int) -> None:
+        """Work with the first so many pairs."""
+        self._mends_left = 0
+        self._S, self.rows = self._room[:count], self._room[: self._capacity + 1 + count]
+        self.Y = self.rows[self._capacity + 1 :]
+
+    def fold(self, leaving: int, heir: int, share: float) -> None:
+        """Add a multiple of one pair to another."""
+        (s, y), (heirs_s, heirs_y) = self.pairs[leaving], self.pairs[heir]
+        add_multiple(heirs_s, share, s)
+        add_multiple(heirs_y, share, y)
+        if self._mends_left:
+            for lines in (self.table.T, self.table, self.table[self._capacity + 1 :]):
+                lines[heir] += share * lines[leaving]
+
+    def measure(self, visit: Visit, new_pair: int | None = None) -> Matrix:
+        """Return the table for a visit. Since the last call, only `new_pair` has been overwritten."""
+        if new_pair is None and self._visit() is visit:
+            return self.table
+        S, rows, metric = self._S, self.rows, visit.metric
+        self._visit, self.r[:] = weakref.ref(visit), visit.r
+        if S.size <= _LARGE:
+            self.table: Matrix = rows.dot((S if metric is None else S * metric).T)
+        elif self._mends_left and new_pair is not None and self._is_in(metric):
+            self._mend(new_pair, metric)
+        else:
+            self.table = np.zeros((len(rows), len(S)))
+            for piece in pieces(self.r.size, PIECE):
+                self.table += rows[:, piece] @ _weigh(S, metric, piece).T
+            # The references are weak, so that old vectors are freed.
+            self._mends_left, self._metric = _MENDS, None if metric is None else weakref.ref(metric)
+        return self.table
+
+    def _is_in(self, metric: Vector | None) -> bool:
+        return self._metric is None if metric is None else bool(self._metric and self._metric() is metric)
+
+    def _mend(self, slot: int, metric: Vector | None) -> None:
+        (s, y), table, count = self.pairs[slot], self.table, len(self._S)
+        with_s, with_r, with_y = np.zeros(len(table)), np.zeros(count), np.zeros(count)
+        for piece in pieces(s.size, PIECE):
+            with_s += self.rows[:, piece] @ _weigh(s, metric, piece)
+            with_r += self._S[:, piece] @ _weigh(self.r, metric, piece)
+            with_y += self._S[:, piece] @ _weigh(y, metric, piece)
+        table[slot], table[self._capacity] = with_s[:count], with_r
+        table[self._capacity + 1 + slot], table[:, slot] = with_y, with_s
+        self._mends_left -= 1
+
+
+def _weigh(v: Vector, metric: Vector | None, piece: slice) -> Vector:
+    return v[..., piece] if metric is None else v[..., piece] * metric[piece]
