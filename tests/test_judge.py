@@ -356,16 +356,16 @@ def test_a_saddle_shows_in_small_units():
 
 
 def test_a_covariance_that_returns_from_a_lift_is_not_lifted_again():
-    moves, shocks = np.eye(3) + np.eye(3, k=1), np.diag([1e-6, 1e-6, 1e-5])
+    moves, shocks = np.eye(3) + np.eye(3, k=1), np.diag([1e-8, 1e-8, 1e-7])
 
     def step(p):  # Kalman's recursion, which ends far below its start and badly conditioned.
         gain = moves @ p[:, 0]
-        new = moves @ p @ moves.T - np.outer(gain, gain) / (p[0, 0] + 200) + shocks
+        new = moves @ p @ moves.T - np.outer(gain, gain) / (p[0, 0] + 2000) + shocks
         return (new + new.T) / 2
 
-    fit = solve(step, 1000 * np.eye(3))
+    fit = solve(step, 1000 * np.eye(3), method="em")  # Plain steps, so only the judge restarts the run.
     assert fit.success
-    assert fit.restarts <= 1
+    assert fit.restarts == 2  # One lift of the matrix, and one search for frozen entries.
 
 
 @pytest.mark.parametrize("method", ["auto", "em", "squarem"])
