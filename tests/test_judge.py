@@ -363,6 +363,7 @@ def test_a_covariance_that_returns_from_a_lift_is_not_lifted_again():
         new = moves @ p @ moves.T - np.outer(gain, gain) / (p[0, 0] + 2000) + shocks
         return (new + new.T) / 2
 
+    assert solve(step, 1000 * np.eye(3)).success
     fit = solve(step, 1000 * np.eye(3), method="em")  # Plain steps, so only the judge restarts the run.
     assert fit.success
     assert fit.restarts == 2  # One lift of the matrix, and one search for frozen entries.
