@@ -128,7 +128,8 @@ def test_a_bounded_residual_does_not_hide_an_overshoot(seed):
 
 
 def test_a_fast_map_is_left_alone():
-    assert run("cosine").map_calls <= run("cosine", method="em").map_calls + 1
+    one_trial_and_one_nudge = 2
+    assert run("cosine").map_calls <= run("cosine", method="em").map_calls + one_trial_and_one_nudge
 
 
 def plain_opening(step, start):

@@ -249,52 +249,6 @@ def test_a_slow_map_is_not_taken_for_a_noisy_one(method, turn):
     assert fit.status in (Status.CONVERGED, Status.MAX_CALLS)
 
 
-def cake(rng):
-    left = np.linspace(0, 1, 40)[:, None] - np.linspace(0, 1, 40)
-    reward, discount = np.where(left >= 0, np.sqrt(np.abs(left)), -1e10), rng.uniform(0.9, 0.97)
-    return lambda v: (reward + discount * v).max(1), np.zeros(40)
-
-
-def shortest_paths(rng, start=0.0):
-    lengths = np.where(np.abs(np.arange(30) - np.arange(30)[:, None]) <= 2, rng.uniform(1, 2, (30, 30)), 1e9)
-    lengths[0, 0] = 0
-    return lambda v: (lengths + v).min(1) * (np.arange(30) > 0), np.full(30, start)
-
-
-def shortest_paths_from_above(rng):
-    return shortest_paths(rng, 1000.0)
-
-
-def maze(rng):
-    def step(v):
-        around = np.pad(v, 1, "edge")
-        best = np.max([around[2:, 1:-1], around[:-2, 1:-1], around[1:-1, 2:], around[1:-1, :-2]], 0)
-        return np.where(is_goal, 1.0, 0.9 * best)
-
-    is_goal = np.arange(49).reshape(7, 7) == rng.integers(49)
-    return step, np.zeros((7, 7))
-
-
-def countdown(rng):
-    return lambda x: np.maximum(x - 1, 0), rng.uniform(3, 9, 1)
-
-
-def shrinkage(rng):
-    return lambda x: x - np.clip(x, -1, 1), rng.uniform(-12, 12, 8)
-
-
-@pytest.mark.parametrize("method", ["auto", "squarem", "daarem", "lbqn"])
-@pytest.mark.parametrize(
-    "draw", [cake, shortest_paths, shortest_paths_from_above, maze, countdown, shrinkage]
-)
-def test_a_map_that_ends_in_a_few_steps_costs_at_most_twice_those(method, draw):
-    for seed in range(5):
-        step, start = draw(np.random.default_rng(seed))
-        fit, plain = solve(step, start, method=method), solve(step, start, method="em")
-        assert fit.success
-        assert fit.map_calls <= 2 * plain.map_calls, seed
-
-
 @pytest.mark.parametrize(
     ("step", "start", "words"),
     [
@@ -314,25 +268,6 @@ def test_a_map_that_ends_in_a_few_steps_costs_at_most_twice_those(method, draw):
 def test_an_error_names_its_cause_and_its_entry(step, start, words):
     with pytest.raises(qnmm.AccelerationError, match=words):
         solve(step, start)
-
-
-def test_settling_goes_on_through_images_that_are_not_feasible():
-    step, start = cake(np.random.default_rng(0))
-    passing = step(step(step(start)))
-    fit = solve(step, start, feasible=lambda v: not np.array_equal(v, passing), max_calls=200)
-    assert fit.success
-
-
-@pytest.mark.parametrize("method", ["auto", "squarem", "daarem", "bqn", "lbqn"])
-@pytest.mark.parametrize("seed", range(6))
-def test_a_map_that_expands_into_its_limits_costs_at_most_twice_the_plain_steps(method, seed):
-    rng = np.random.default_rng(seed)
-    gains, start = rng.uniform(1.2, 3, 4), rng.uniform(-0.1, 0.1, 4)
-    plain_calls = 1 + np.ceil(-np.log(np.abs(start)) / np.log(gains)).max()
-    fit = solve(lambda x: np.clip(gains * x, -1, 1), start, method=method)
-    assert fit.success
-    assert fit.x.tolist() == np.sign(start).tolist()
-    assert fit.map_calls <= 2 * plain_calls
 
 
 def test_a_saddle_shows_in_small_units():

@@ -18,6 +18,8 @@ from qnmm.linalg.blas import distance
 
 # The points of recent calls are kept up to this many entries, so that they do not crowd the cache.
 _RECENT_ENTRIES = 100_000
+# An extrapolation of more plain steps than this comes from dividing by rounding error.
+_FURTHEST = 1e12
 
 
 @dataclass(slots=True, eq=False)
@@ -90,7 +92,9 @@ class Guard(Functions):
     def hold(self, y: Vector) -> Vector:
         if y is self._held or not self.recent or self.is_image(y):
             return y
-        self._held = self.domain.hold(y.copy(), self.latest.image)
+        image = self.latest.image
+        is_wild = distance(y, image) > _FURTHEST * self.latest.residual
+        self._held = self.domain.hold((image if is_wild else y).copy(), image)
         return self._held
 
     def residual(self, x: Vector, image: Vector) -> float:

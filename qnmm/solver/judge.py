@@ -19,6 +19,7 @@ from qnmm.domain.box import Box
 from qnmm.domain.domain import admit, is_single
 from qnmm.domain.gaps import Gaps
 from qnmm.solver import family, noise, probes
+from qnmm.solver.flatness import FLAT_STEPS, Flatness
 from qnmm.solver.guard import Guard, Sighting
 from qnmm.solver.ledger import SINGLE, Ledger
 from qnmm.solver.orders import Limits, Retreat, Stop
@@ -62,6 +63,7 @@ class Judge(Ledger):
         self.screens_trials = True
         self.first_residual, self.complaint = math.nan, ""
         self.settling = Settling(layout.start, box or Box())
+        self._flatness = Flatness()
         self._thawed = layout.start
         self._lifted_from: Vector | None = None
         self._aligned: Vector | None = None
@@ -77,10 +79,13 @@ class Judge(Ledger):
     # What a method may ask for.
 
     def plain(self, x: Vector) -> Vector:
+        if x is self.latest.x and self.latest.is_on_path:  # BQN's first step repeats its warm-up's last.
+            return self.latest.image
         try:
             return self._consider(self._sight_once(x, is_trial=False)).image
         except AccelerationError:
             if x is not self.home:  # The run had left the model, or fallen into a singularity.
+                self.settling.steps_due = 0
                 self._forget_objective()
                 self._demand_the_inside(x)
             raise
@@ -125,6 +130,8 @@ class Judge(Ledger):
             return seen
         may_be_luck = self.map_calls - self._shortest_at > _QUIET_CALLS / 2
         self._enter(seen)
+        if self._flatness.recurs(seen.image) and not self.settling.steps_due:
+            self.settling.demand(FLAT_STEPS, seen.image)
 
         tolerance = limits.tol + limits.rtol * math.sqrt(x.dot(x)) if limits.rtol else limits.tol
         if residual <= tolerance < math.inf:
@@ -305,12 +312,23 @@ class Judge(Ledger):
         if self.map_calls >= self._turn_ends_at:
             self._turn = max(2 * self._turn, 1)
         self._turn_ends_at = self.map_calls + self._turn
+        if self.settling.steps_due:
+            self.settling.demand(self.settling.steps_due, point)
         return Retreat(point, self._turn)
 
-    # Has progress ended in noise?
+    # Is the method getting anywhere?
 
     def review(self, x: Vector) -> None:
-        """If progress has paused at the iterate `x`, see if that is outside the model or lost in noise."""
+        """Look at the iterate `x` between two iterations. A flat map goes back to the plain path."""
+        if x is not self.home and self._flatness.is_found(self.latest, self.probe):
+            assert self.home is not None
+            self._forget_objective()
+            self.settling.demand(FLAT_STEPS, self.home)
+        elif not self.settling.steps_due:
+            self._test_for_noise(x)
+
+    def _test_for_noise(self, x: Vector) -> None:
+        """If progress has paused, see if `x` is outside the model or lost in noise."""
         if self.map_calls - self._shortest_at < _QUIET_CALLS or self.map_calls < self._noise_test_at:
             return
         self._noise_test_at = self.map_calls + max(_QUIET_CALLS, self.map_calls // 2)
@@ -318,12 +336,19 @@ class Judge(Ledger):
             self._demand_the_inside(x)
         if not (self.feasible(x) and noise.is_rough(x, self.sight)):
             return
-        floor = noise.walk(x, self.sight)
+        floor = noise.walk(x, self._step_unless_at_rest)
         self._noise_test_at += noise.STEPS
         if floor is not None:
             mean = self.sight(floor.mean) if self.meets_constraints(floor.mean) else self.latest
             reachable = 10.0 ** math.ceil(math.log10(floor.residual))
             raise Stop(Status.NOISE_FLOOR, f"a tol of {reachable:g} is within reach", mean)
+
+    def _step_unless_at_rest(self, x: Vector) -> Sighting:
+        """A map that is rough from kinks, and not from noise, may end exactly under plain steps."""
+        seen = self.sight(x)
+        if not seen.residual:
+            raise self._retreat(x)
+        return seen
 
     # Is the objective to be believed?
 

@@ -70,9 +70,9 @@ class Loop:
                 if not is_started:
                     is_started = True
                     scheme.start()
+                judge.review(scheme.x)
                 if judge.settling.steps_due:
                     scheme.step_plainly_from(judge.settling.point)
-                judge.review(scheme.x)
                 scheme.advance()
             except Retreat as retreat:
                 scheme.restart(retreat.point, retreat.plain_steps)
