@@ -176,3 +176,16 @@ def test_an_extrapolation_from_rounding_error_is_not_followed(seed):
     points = []
     assert solve(lambda x: points.append(x) or step(x), start, method="daarem").success
     assert np.abs(points).max() < 1e14
+
+
+def test_the_nudge_spares_a_curved_map_the_test_for_an_affine_one():
+    def step(x):
+        points.append(x)
+        return x * np.sqrt(targets / (mixing @ x))
+
+    rng, points = np.random.default_rng(0), []
+    mixing = np.eye(40) + rng.uniform(0, 0.05, (40, 40))
+    targets = mixing @ rng.uniform(1, 2, 40)
+    fit = solve(step, np.ones(40), bounds=(0, None))
+    assert fit.success
+    assert not any(np.allclose(point, (1 + fit.x) / 2) for point in points)

@@ -4,7 +4,7 @@ An extrapolation that breaks an invariant is never corrected by the map, and no 
 """
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TypeAlias
 
 from qnmm.core.types import Vector
@@ -12,7 +12,7 @@ from qnmm.domain.box import Box
 from qnmm.domain.domain import Domain, admit
 from qnmm.linalg.blas import dot, norm
 from qnmm.solver.guard import Guard, Sighting
-from qnmm.solver.invariants import NEGLIGIBLE, find_link
+from qnmm.solver.invariants import NEGLIGIBLE, Link
 from qnmm.solver.probes import Probe
 
 # Takes a direction. Returns it as the domain allowed it, and dF − I times that; or None if the map failed.
@@ -25,13 +25,12 @@ _APPROACHES = 8
 
 
 def realign(
-    start: Vector, origin: Vector, recent: Sequence[Sighting], domain: Domain, probe: Probe, budget: int
+    link: Link, centre: Sighting, origin: Vector, x: Vector, domain: Domain, probe: Probe, budget: int
 ) -> Vector | None:
-    """Return the fixed point that has the invariants of `origin`, if the last sighting has others."""
-    found = find_link(start, recent, domain, probe)
-    if found is None:
-        return None
-    (link, centre), x = found, recent[-1].x
+    """Return the fixed point that has the invariants of `origin`, if `x` has others.
+
+    The map is linearised at `centre`.
+    """
     box, u = Box(domain.limits.lower, domain.limits.upper), link(centre.x)
     residual = link(centre.image) - u
 

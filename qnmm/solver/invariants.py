@@ -73,7 +73,7 @@ class Logs(Link):
 
 
 def find_link(
-    start: Vector, recent: Sequence[Sighting], domain: Domain, probe: Probe
+    start: Vector, recent: Sequence[Sighting], domain: Domain, probe: Probe, *, may_be_affine: bool
 ) -> tuple[Link, Sighting] | None:
     """Return the scale on which the run may have broken an invariant, and where to linearise the map."""
     seen, first = recent[-1], domain.first_image
@@ -84,7 +84,7 @@ def find_link(
             return course.link, seen
     if not (domain.has_bent and (course := _Course(Link(), start, first, recent)).has_strayed):
         return None
-    if (midway := _affine_midway(start, first, seen, probe)) is not None:
+    if may_be_affine and (midway := _affine_midway(start, first, seen, probe)) is not None:
         # Its slope is the same everywhere, so it is taken where the limits leave room.
         gaps = domain.gaps(midway.x)
         lacks = np.maximum(_ROOM * np.abs(first - seen.x).max() - gaps.measure(midway.x), 0.0)

@@ -19,9 +19,10 @@ from qnmm.domain.box import Box
 from qnmm.domain.domain import admit, is_single
 from qnmm.domain.gaps import Gaps
 from qnmm.solver import family, noise, probes
-from qnmm.solver.flatness import FLAT_STEPS, Flatness
 from qnmm.solver.guard import Guard, Sighting
+from qnmm.solver.invariants import find_link
 from qnmm.solver.ledger import SINGLE, Ledger
+from qnmm.solver.nudge import FLAT_STEPS, Nudge
 from qnmm.solver.orders import Limits, Retreat, Stop
 from qnmm.solver.settling import Settling
 
@@ -63,7 +64,7 @@ class Judge(Ledger):
         self.screens_trials = True
         self.first_residual, self.complaint = math.nan, ""
         self.settling = Settling(layout.start, box or Box())
-        self._flatness = Flatness()
+        self._nudge = Nudge()
         self._thawed = layout.start
         self._lifted_from: Vector | None = None
         self._aligned: Vector | None = None
@@ -130,7 +131,7 @@ class Judge(Ledger):
             return seen
         may_be_luck = self.map_calls - self._shortest_at > _QUIET_CALLS / 2
         self._enter(seen)
-        if self._flatness.recurs(seen.image) and not self.settling.steps_due:
+        if self._nudge.is_flat and self._nudge.recurs(seen.image) and not self.settling.steps_due:
             self.settling.demand(FLAT_STEPS, seen.image)
 
         tolerance = limits.tol + limits.rtol * math.sqrt(x.dot(x)) if limits.rtol else limits.tol
@@ -206,9 +207,12 @@ class Judge(Ledger):
 
     def _realign(self, seen: Sighting) -> Vector | None:
         """Return a point to go on from if the run has drifted along a family of fixed points."""
+        start, may_be_affine = self.layout.start, not self._nudge.is_curved
+        found = find_link(start, self.recent, self.domain, self.probe, may_be_affine=may_be_affine)
+        if found is None:
+            return None
         origin = self.domain.first_image if self._aligned is None else self._aligned
-        budget = 3 * self.map_calls + 50
-        goal = family.realign(self.layout.start, origin, self.recent, self.domain, self.probe, budget)
+        goal = family.realign(*found, origin, seen.x, self.domain, self.probe, 3 * self.map_calls + 50)
         if goal is None:
             return None
         self._aligned, self._realignments = goal.copy(), self._realignments + 1
@@ -320,11 +324,13 @@ class Judge(Ledger):
 
     def review(self, x: Vector) -> None:
         """Look at the iterate `x` between two iterations. A flat map goes back to the plain path."""
-        if x is not self.home and self._flatness.is_found(self.latest, self.probe):
-            assert self.home is not None
-            self._forget_objective()
-            self.settling.demand(FLAT_STEPS, self.home)
-        elif not self.settling.steps_due:
+        if not self._nudge.is_made and x is not self.home and len(self.recent) > 1:
+            self._nudge.make(self.recent[-2], self.latest, self.layout.start, self.probe)
+            if self._nudge.is_flat:
+                assert self.home is not None
+                self._forget_objective()
+                self.settling.demand(FLAT_STEPS, self.home)
+        if not self.settling.steps_due:
             self._test_for_noise(x)
 
     def _test_for_noise(self, x: Vector) -> None:

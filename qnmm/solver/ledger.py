@@ -143,5 +143,7 @@ class Ledger(Guard, ABC):
         seen = self.sight(x)
         seen.value = value
         if seen.residual < math.inf:
+            if len(self.recent) == self.recent.maxlen:  # Or else the latest would drop out.
+                self.recent.popleft()
             self.recent.appendleft(seen)
             self._value(seen.image, is_trial=True)
