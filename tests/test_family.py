@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import solve_discrete_are
 
 from qnmm import solve
 
@@ -162,3 +163,19 @@ def test_an_entry_that_starts_at_its_limit_has_no_unit_to_settle_in():
         return np.array([0.9 * x[0], 0.5 * x[0] + 0.8 * x[1], 0.5 * x[1] + 0.95 * x[2]])
 
     assert solve(step, [1.0, 0.0, 0.0]).map_calls < 150
+
+
+@pytest.mark.parametrize("method", ["em", "squarem"])
+def test_a_move_that_the_map_takes_back_is_not_made_again(method):
+    moves = np.array([[1, 1, 0.5], [0, 1, 1], [0, 0, 1]])
+
+    def step(p):  # Kalman's recursion has one fixed point, but some long displacements barely move at first.
+        gain = moves @ p[:, 0]
+        new = moves @ p @ moves.T - np.outer(gain, gain) / (p[0, 0] + 2000) + 1e-4 * np.eye(3)
+        return (new + new.T) / 2
+
+    fit = solve(step, 1000 * np.eye(3), method=method)
+    exact = solve_discrete_are(moves.T, np.eye(3, 1), 1e-4 * np.eye(3), 2000)
+    assert fit.success
+    assert fit.x == pytest.approx(exact, rel=1e-5)
+    assert method != "em" or fit.restarts <= 2

@@ -10,9 +10,9 @@ from typing import TypeAlias
 from qnmm.core.types import Vector
 from qnmm.domain.box import Box
 from qnmm.domain.domain import Domain, admit
-from qnmm.linalg.blas import dot, norm
+from qnmm.linalg.blas import distance, dot, norm
 from qnmm.solver.guard import Guard, Sighting
-from qnmm.solver.invariants import NEGLIGIBLE, Link
+from qnmm.solver.invariants import NEGLIGIBLE, Link, find_link
 from qnmm.solver.probes import Probe
 
 # Takes a direction. Returns it as the domain allowed it, and dF − I times that; or None if the map failed.
@@ -22,9 +22,49 @@ Response: TypeAlias = Callable[[Vector], tuple[Vector, Vector] | None]
 _ROOM = 20_000_000
 # Each hold comes ten times nearer to a limit.
 _APPROACHES = 8
+# A run is moved along a family so often. After that, only the plain path will do.
+_MOVES = 6
+# A move is undone if the run returns to within this share of it.
+_UNDONE = 1e-3
 
 
-def realign(
+class Family:
+    """The moves of one run along a family of fixed points."""
+
+    def __init__(self) -> None:
+        self._moves = 0
+        self._goal: Vector | None = None
+        self._left: tuple[Vector, float] | None = None
+
+    def has_drifted(self, seen: Sighting, guard: Guard, *, may_be_affine: bool) -> bool:
+        """Return whether a fixed point has other invariants than the start."""
+        domain = guard.domain
+        # A map that is far from symmetric can seem to keep a move that in the end it takes back.
+        if self._left is not None and distance(seen.x, self._left[0]) < _UNDONE * self._left[1]:
+            return False
+        found = find_link(guard.layout.start, guard.recent, domain, guard.probe, may_be_affine=may_be_affine)
+        if found is None:
+            return False
+        origin = domain.first_image if self._goal is None else self._goal
+        goal = _realign(*found, origin, seen.x, domain, guard.probe, 3 * guard.map_calls + 50)
+        if goal is not None:
+            self._goal = goal
+        return goal is not None
+
+    def way_back(self, seen: Sighting, guard: Guard) -> Vector | None:
+        """Return a point with the start's invariants, after a drift. None if the plain path must find it."""
+        goal, self._left = self._goal, None
+        assert goal is not None
+        self._moves += 1
+        onward = _reach(goal, seen.image, guard) if self._moves <= _MOVES else None
+        if onward is None:
+            self._goal = None
+        elif distance(onward, goal) < 0.5 * (length := distance(goal, seen.x)):
+            self._left = seen.x, length
+        return onward
+
+
+def _realign(
     link: Link, centre: Sighting, origin: Vector, x: Vector, domain: Domain, probe: Probe, budget: int
 ) -> Vector | None:
     """Return the fixed point that has the invariants of `origin`, if `x` has others.
@@ -47,7 +87,7 @@ def realign(
     return None if drift is None else link.move(x, drift)
 
 
-def reach(goal: Vector, image: Vector, guard: Guard) -> Vector | None:
+def _reach(goal: Vector, image: Vector, guard: Guard) -> Vector | None:
     """Return a feasible point at or near `goal`. The map is given the chance to break the limits between."""
     domain = guard.domain
     while True:

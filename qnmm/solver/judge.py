@@ -18,9 +18,9 @@ from qnmm.core.types import Vector
 from qnmm.domain.box import Box
 from qnmm.domain.domain import admit, is_single
 from qnmm.domain.gaps import Gaps
-from qnmm.solver import family, noise, probes
+from qnmm.solver import noise, probes
+from qnmm.solver.family import Family
 from qnmm.solver.guard import Guard, Sighting
-from qnmm.solver.invariants import find_link
 from qnmm.solver.ledger import SINGLE, Ledger
 from qnmm.solver.nudge import FLAT_STEPS, Nudge
 from qnmm.solver.orders import Limits, Retreat, Stop
@@ -36,8 +36,6 @@ _REFUSALS = 12
 _FEW, _THAWS = 60, 4
 # Once it has frozen other entries, it is not crushed again for so many steps.
 _SPARED_STEPS = 150
-# A run is moved along a family of fixed points so often. After that, only the plain path will do.
-_REALIGNMENTS = 6
 # The map is tested for noise after this many calls without a shorter residual.
 _QUIET_CALLS = 16
 # A run that ends at a limit says so if the plain iteration's steps have grown by this factor.
@@ -67,8 +65,7 @@ class Judge(Ledger):
         self._nudge = Nudge()
         self._thawed = layout.start
         self._lifted_from: Vector | None = None
-        self._aligned: Vector | None = None
-        self._realignments = 0
+        self._family = Family()
         self._path_residual, self._noise_test_at = 0.0, 0
         self._retreats = self._refusals = self._turn = self._turn_ends_at = 0
         self._residual_bar = math.inf
@@ -207,19 +204,10 @@ class Judge(Ledger):
 
     def _realign(self, seen: Sighting) -> Vector | None:
         """Return a point to go on from if the run has drifted along a family of fixed points."""
-        start, may_be_affine = self.layout.start, not self._nudge.is_curved
-        found = find_link(start, self.recent, self.domain, self.probe, may_be_affine=may_be_affine)
-        if found is None:
+        if not self._family.has_drifted(seen, self, may_be_affine=not self._nudge.is_curved):
             return None
-        origin = self.domain.first_image if self._aligned is None else self._aligned
-        goal = family.realign(*found, origin, seen.x, self.domain, self.probe, 3 * self.map_calls + 50)
-        if goal is None:
-            return None
-        self._aligned, self._realignments = goal.copy(), self._realignments + 1
         self._forget_objective()
-        onward = family.reach(goal, seen.image, self) if self._realignments <= _REALIGNMENTS else None
-        if onward is None:
-            self._aligned = None
+        if (onward := self._family.way_back(seen, self)) is None:
             raise self._retreat()
         return onward
 
