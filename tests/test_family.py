@@ -178,4 +178,15 @@ def test_a_move_that_the_map_takes_back_is_not_made_again(method):
     exact = solve_discrete_are(moves.T, np.eye(3, 1), 1e-4 * np.eye(3), 2000)
     assert fit.success
     assert fit.x == pytest.approx(exact, rel=1e-5)
-    assert method != "em" or fit.restarts <= 2
+    assert method != "em" or fit.restarts <= 3  # A lift, one move, and the way back to the plain path.
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_the_measure_of_a_drift_survives_a_clip_that_plain_steps_never_touch(method, seed):
+    rng = np.random.default_rng(seed)
+    links = np.triu(rng.random((30, 30)) < 0.03, 1) + np.eye(30, k=1)
+    trust = links + links.T + 8 * np.eye(30)
+    ratings, weights = np.where(rng.random(30) < 0.2, 5.0, 1.0), trust.sum(1)
+    fit = solve(lambda x: np.clip(trust @ x / weights, 1, 5), ratings, method=method)
+    assert_ends_at(fit, np.average(ratings, weights=weights))

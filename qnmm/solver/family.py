@@ -12,7 +12,7 @@ from qnmm.domain.box import Box
 from qnmm.domain.domain import Domain, admit
 from qnmm.linalg.blas import distance, dot, norm
 from qnmm.solver.guard import Guard, Sighting
-from qnmm.solver.invariants import NEGLIGIBLE, Link, find_link
+from qnmm.solver.invariants import NEGLIGIBLE, Affine, Link, find_link
 from qnmm.solver.probes import Probe
 
 # Takes a direction. Returns it as the domain allowed it, and dF − I times that; or None if the map failed.
@@ -24,7 +24,7 @@ _ROOM = 20_000_000
 _APPROACHES = 8
 # A run is moved along a family so often. After that, only the plain path will do.
 _MOVES = 6
-# A move is undone if the run returns to within this share of it.
+# So too if the map undoes a move: the run returns to within this share of it.
 _UNDONE = 1e-3
 
 
@@ -32,16 +32,13 @@ class Family:
     """The moves of one run along a family of fixed points."""
 
     def __init__(self) -> None:
-        self._moves = 0
+        self._moves, self._length = 0, 0.0
         self._goal: Vector | None = None
-        self._left: tuple[Vector, float] | None = None
+        self._left: Vector | None = None
 
     def has_drifted(self, seen: Sighting, guard: Guard, *, may_be_affine: bool) -> bool:
         """Return whether a fixed point has other invariants than the start."""
         domain = guard.domain
-        # A map that is far from symmetric can seem to keep a move that in the end it takes back.
-        if self._left is not None and distance(seen.x, self._left[0]) < _UNDONE * self._left[1]:
-            return False
         found = find_link(guard.layout.start, guard.recent, domain, guard.probe, may_be_affine=may_be_affine)
         if found is None:
             return False
@@ -53,14 +50,13 @@ class Family:
 
     def way_back(self, seen: Sighting, guard: Guard) -> Vector | None:
         """Return a point with the start's invariants, after a drift. None if the plain path must find it."""
-        goal, self._left = self._goal, None
-        assert goal is not None
-        self._moves += 1
-        onward = _reach(goal, seen.image, guard) if self._moves <= _MOVES else None
+        assert self._goal is not None
+        is_undone = self._left is not None and distance(seen.x, self._left) < _UNDONE * self._length
+        self._moves += _MOVES if is_undone else 1
+        self._left, self._length = seen.x, distance(self._goal, seen.x)
+        onward = _reach(self._goal, seen.image, guard) if self._moves <= _MOVES else None
         if onward is None:
             self._goal = None
-        elif distance(onward, goal) < 0.5 * (length := distance(goal, seen.x)):
-            self._left = seen.x, length
         return onward
 
 
@@ -72,19 +68,43 @@ def _realign(
     The map is linearised at `centre`.
     """
     box, u = Box(domain.limits.lower, domain.limits.upper), link(centre.x)
-    residual = link(centre.image) - u
+    residual, probed = link(centre.image) - u, _Mean(centre)
 
     def respond(direction: Vector) -> tuple[Vector, Vector] | None:
         reach = link.reach(centre.x, direction, box)
-        near = probe(link.move(centre.x, reach * direction), centre.x) if reach else None
-        if near is None:
+        y = link.move(centre.x, reach * direction)
+        if not reach or (near := probe(y.copy(), centre.x)) is None:
             return None
+        probed.add(y, near.image)
         moved = link(near.x)
         return (moved - u) / reach, (link(near.image) - moved - residual) / reach
 
     enough = NEGLIGIBLE * norm(link(domain.first_image) - link(x))
     drift = _null_part(respond, link(origin) - link(x), enough, link.accuracy, budget)
-    return None if drift is None else link.move(x, drift)
+    if drift is None:
+        return None
+    # Long nudges may have crossed a kink of the map, or been bent by the domain.
+    if isinstance(link, Affine) and not probed.is_affine(probe):
+        return _realign(Link(), centre, origin, x, domain, probe, budget)
+    return link.move(x, drift)
+
+
+class _Mean:
+    """The mean of some points, and that of their images."""
+
+    def __init__(self, first: Sighting) -> None:
+        self._count, self._x, self._image = 1, first.x.copy(), first.image.copy()
+
+    def add(self, x: Vector, image: Vector) -> None:
+        self._count += 1
+        self._x += x
+        self._image += image
+
+    def is_affine(self, probe: Probe) -> bool:
+        """Return whether the map takes the one mean to the other."""
+        x, image = self._x / self._count, self._image / self._count
+        seen = probe(x, x.copy())
+        return seen is not None and distance(seen.image, image) <= Affine.accuracy * (norm(x) + norm(image))
 
 
 def _reach(goal: Vector, image: Vector, guard: Guard) -> Vector | None:

@@ -56,7 +56,7 @@ class Link:
 class Affine(Link):
     """The user's scale, for a map whose difference quotients are exact."""
 
-    nudge, accuracy = 0.1, 1e-10
+    nudge, accuracy = 1e-3, 1e-10
 
 
 class Logs(Link):
