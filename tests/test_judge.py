@@ -240,6 +240,19 @@ def test_a_noise_floor_ends_the_run_and_names_a_tolerance_within_reach(method, n
     assert solve(step, [0.0, 1, 2], method=method, tol=float(fit.message.split()[-4])).success
 
 
+@pytest.mark.parametrize("method", ["auto", "em", "squarem", "daarem"])
+@pytest.mark.filterwarnings("ignore::qnmm.ConvergenceWarning")
+def test_a_lucky_step_of_zero_in_stochastic_em_is_seldom_a_success(method):
+    rng = np.random.default_rng(0)
+    odds = np.exp(rng.normal(size=300) + (rng.random(300) < 0.4) - 0.5)
+
+    def step(weight):
+        return (rng.random(300) < weight * odds / (weight * odds + 1 - weight)).mean()
+
+    statuses = [solve(step, 0.1, method=method).status for _ in range(30)]
+    assert statuses.count(Status.NOISE_FLOOR) >= 27
+
+
 @pytest.mark.parametrize("method", ["em", "squarem", "auto"])
 @pytest.mark.parametrize("turn", [0.0, 0.1, 1.0, 3.0])
 @pytest.mark.filterwarnings("ignore::qnmm.ConvergenceWarning")

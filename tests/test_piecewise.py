@@ -189,3 +189,18 @@ def test_the_nudge_spares_a_curved_map_the_test_for_an_affine_one():
     fit = solve(step, np.ones(40), bounds=(0, None))
     assert fit.success
     assert not any(np.allclose(point, (1 + fit.x) / 2) for point in points)
+
+
+@without_objective
+def test_a_flat_map_that_cycles_ends_the_run(method):
+    with pytest.warns(ConvergenceWarning, match="within reach"):
+        fit = solve(lambda x: np.floor(x + 1.5) % [3, 4] + 0.25, [0.1, 0.3], method=method)
+    assert fit.map_calls < 400
+
+
+@without_objective
+def test_k_means_far_from_the_origin_is_found_flat(method):
+    step, start, _ = lloyd(np.random.default_rng(1))
+    fit, plain = (solve(lambda x: step(x - 1e4) + 1e4, start + 1e4, method=name) for name in (method, "em"))
+    assert np.array_equal(fit.x, plain.x)
+    assert fit.map_calls <= 2 * plain.map_calls

@@ -22,7 +22,7 @@ from qnmm.solver import noise, probes
 from qnmm.solver.family import Family
 from qnmm.solver.guard import Guard, Sighting
 from qnmm.solver.ledger import SINGLE, Ledger
-from qnmm.solver.nudge import FLAT_STEPS, Nudge
+from qnmm.solver.nudge import Nudge
 from qnmm.solver.orders import Limits, Retreat, Stop
 from qnmm.solver.settling import Settling
 
@@ -38,6 +38,8 @@ _FEW, _THAWS = 60, 4
 _SPARED_STEPS = 150
 # The map is tested for noise after this many calls without a shorter residual.
 _QUIET_CALLS = 16
+# A step of 0 is repeated if it follows one of so many tolerances; this often if the map may be random.
+_SUDDEN, _REPEATS = 1e3, 8
 # A run that ends at a limit says so if the plain iteration's steps have grown by this factor.
 _DIVERGING = 1e6
 
@@ -65,7 +67,7 @@ class Judge(Ledger):
         self._nudge = Nudge()
         self._thawed = layout.start
         self._lifted_from: Vector | None = None
-        self._family = Family()
+        self._family, self._has_been_lucky = Family(), False
         self._path_residual, self._noise_test_at = 0.0, 0
         self._retreats = self._refusals = self._turn = self._turn_ends_at = 0
         self._residual_bar = math.inf
@@ -123,17 +125,18 @@ class Judge(Ledger):
             return seen
         if seen.is_on_path:
             self._path_residual = residual
-        self.settling.observe(seen)
+        assert self.home is not None
+        self.settling.observe(seen, self.home)
         if self.model.pconstr is not None and not self.feasible(x):
             return seen
-        may_be_luck = self.map_calls - self._shortest_at > _QUIET_CALLS / 2
+        has_paused, before = self.map_calls - self._shortest_at > _QUIET_CALLS / 2, self.latest.residual
         self._enter(seen)
-        if self._nudge.is_flat and self._nudge.recurs(seen.image) and not self.settling.steps_due:
-            self.settling.demand(FLAT_STEPS, seen.image)
+        if self._nudge.is_flat:
+            self._nudge.pace(seen, self.settling)
 
         tolerance = limits.tol + limits.rtol * math.sqrt(x.dot(x)) if limits.rtol else limits.tol
         if residual <= tolerance < math.inf:
-            is_void = residual >= self._residual_bar or (may_be_luck and self.sight(x).residual > tolerance)
+            is_void = residual >= self._residual_bar or self._is_luck(seen, tolerance, before, has_paused)
             if not is_void and self._stands(seen, tolerance, is_by_residual=True):
                 raise Stop(Status.CONVERGED, answer=seen)
         elif seen.is_clipped and np.linalg.norm(seen.image - x) <= min(limits.tol, 1e-3 * residual):
@@ -142,6 +145,16 @@ class Judge(Ledger):
         elif self._gains_at_most_ftol(seen) and self._stands(seen, residual, is_by_residual=False):
             raise Stop(Status.OBJECTIVE_SETTLED, "one plain step gains at most ftol", seen)
         return seen
+
+    def _is_luck(self, seen: Sighting, tolerance: float, before: float, has_paused: bool) -> bool:
+        """Return whether a short step fails to recur. With discrete draws, a step of 0 is even likely."""
+        repeats = int(has_paused)
+        if not seen.residual and _SUDDEN * tolerance < before < math.inf:
+            is_suspect = self._has_been_lucky or self._nudge.has_jumped
+            repeats += _REPEATS if is_suspect else not self._nudge.is_smooth
+        is_luck = any(self.sight(seen.x).residual > tolerance for _ in range(repeats))
+        self._has_been_lucky |= is_luck
+        return is_luck
 
     def _gains_at_most_ftol(self, seen: Sighting) -> bool:
         """Return whether one plain step gains that little. The gain goes with the squared residual."""
@@ -208,6 +221,7 @@ class Judge(Ledger):
             return None
         self._forget_objective()
         if (onward := self._family.way_back(seen, self)) is None:
+            self._turn = max(self._turn, self.map_calls // 2)  # A short turn would only drift again.
             raise self._retreat()
         return onward
 
@@ -317,7 +331,7 @@ class Judge(Ledger):
             if self._nudge.is_flat:
                 assert self.home is not None
                 self._forget_objective()
-                self.settling.demand(FLAT_STEPS, self.home)
+                self._nudge.begin_turn(self.home, self.settling)
         if not self.settling.steps_due:
             self._test_for_noise(x)
 
@@ -330,19 +344,12 @@ class Judge(Ledger):
             self._demand_the_inside(x)
         if not (self.feasible(x) and noise.is_rough(x, self.sight)):
             return
-        floor = noise.walk(x, self._step_unless_at_rest)
+        floor = noise.walk(x, self.sight)
         self._noise_test_at += noise.STEPS
         if floor is not None:
             mean = self.sight(floor.mean) if self.meets_constraints(floor.mean) else self.latest
             reachable = 10.0 ** math.ceil(math.log10(floor.residual))
             raise Stop(Status.NOISE_FLOOR, f"a tol of {reachable:g} is within reach", mean)
-
-    def _step_unless_at_rest(self, x: Vector) -> Sighting:
-        """A map that is rough from kinks, and not from noise, may end exactly under plain steps."""
-        seen = self.sight(x)
-        if not seen.residual:
-            raise self._retreat(x)
-        return seen
 
     # Is the objective to be believed?
 

@@ -7,14 +7,18 @@ step stays within one piece, and secants help only while steps cross many.
 import numpy as np
 
 from qnmm.core.types import Vector
+from qnmm.domain.domain import is_single
 from qnmm.linalg.blas import distance, norm
 from qnmm.solver.guard import Sighting
 from qnmm.solver.probes import Probe
+from qnmm.solver.settling import Settling
 
 # The plain steps that a flat map gets when it is found, and whenever an image recurs.
-FLAT_STEPS = 16
-# The nudge, as a share of the point, which float32 still resolves; and the most that it may be of a step.
-_SIZE, _SHORT = 1e-6, 1e-2
+_TURN = 16
+# The nudge, as a share of a step. It must also be this share of the point, in float64 or in float32.
+_SHARE, _RESOLVED = 1e-4, (1e-12, 1e-6)
+# An image that moves by this many nudges has jumped.
+_JUMP = 10.0
 # A tangent that misses the next image by this share of the step is no matter of rounding.
 _CURVED = 1e-4
 
@@ -24,31 +28,44 @@ class Nudge:
 
     Attributes
     ----------
-    is_made, is_flat, is_curved : bool
-        A map that is not known to be curved may be affine.
+    is_made : bool
+    is_flat, is_smooth, has_jumped : bool
+        Whether the image moved not at all, about as far as the point, or far more, as a random map's would.
+    is_curved : bool
+        If not, the map may be affine.
     """
 
     def __init__(self) -> None:
-        self.is_made = self.is_flat = self.is_curved = False
+        self.is_made = self.is_flat = self.is_smooth = self.has_jumped = self.is_curved = False
         self._images: set[int] = set()
 
     def make(self, before: Sighting, seen: Sighting, start: Vector, probe: Probe) -> None:
         """Call the map a little way back from the last sighting towards the one before."""
         self.is_made, length = True, distance(before.x, seen.x)
-        size = _SIZE * max(norm(seen.x), norm(seen.image))
-        if not 0 < size < _SHORT * length:
+        if not _SHARE * length > _RESOLVED[is_single(seen.image)] * norm(seen.x):
             return
-        y = seen.x + (size / length) * (before.x - seen.x)
+        y = seen.x + _SHARE * (before.x - seen.x)
         if (near := probe(y, y.copy())) is None:
             return
-        self.is_flat = np.array_equal(near.image, seen.image)
+        answer = distance(near.image, seen.image)
+        self.is_flat, self.has_jumped = not answer, answer > _JUMP * _SHARE * length
+        self.is_smooth = not (self.is_flat or self.has_jumped)
         # The start may break what the images keep, and the map be affine only where that is kept.
         if not (before.x is start or before.is_clipped or seen.is_clipped) and np.array_equal(near.x, y):
-            tangent = seen.image + (length / size) * (near.image - seen.image)
+            tangent = seen.image + (near.image - seen.image) / _SHARE
             self.is_curved = distance(tangent, before.image) > _CURVED * length
 
-    def recurs(self, image: Vector) -> bool:
-        """Take in an image of a flat map. Return whether it has given that before."""
-        count = len(self._images)
-        self._images.add(hash(image.tobytes()))
-        return len(self._images) == count
+    def begin_turn(self, point: Vector, settling: Settling) -> None:
+        """Make a turn of plain steps due, from `point`."""
+        self._images.clear()
+        settling.demand(_TURN, point)
+
+    def pace(self, seen: Sighting, settling: Settling) -> None:
+        """Take in a call of a flat map. An image that recurs begins a turn; within one, it shows a cycle."""
+        key = hash(seen.image.tobytes())
+        if key not in self._images:
+            self._images.add(key)
+        elif not settling.steps_due:
+            self.begin_turn(seen.image, settling)
+        elif seen.residual:
+            self.is_flat, settling.steps_due = False, 0

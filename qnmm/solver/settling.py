@@ -39,14 +39,14 @@ class Settling:
         self._calls, self._residual, self.watches_growth = 0, math.inf, True
         self._last_point, self._has_rested = start, np.zeros(start.size, bool)
 
-    def observe(self, seen: Sighting) -> None:
-        """Take in a map call."""
+    def observe(self, seen: Sighting, home: Vector) -> None:
+        """Take in a map call. `home` is the furthest point of the plain iteration's own path."""
         self._calls += 1
         self._watch_entries(seen)
         if self.watches_growth and self._calls <= _LONGEST_OPENING and self.steps_due < 2:
             is_drifting = seen.is_from_image and abs(seen.residual - self._residual) < _DRIFT * seen.residual
             if is_drifting or (seen.is_on_path and seen.residual > _GROWTH * self._residual):
-                self.demand(2, seen.image)
+                self.demand(2, home)
         self._residual = seen.residual
 
     def _watch_entries(self, seen: Sighting) -> None:
