@@ -190,3 +190,26 @@ def test_the_measure_of_a_drift_survives_a_clip_that_plain_steps_never_touch(met
     ratings, weights = np.where(rng.random(30) < 0.2, 5.0, 1.0), trust.sum(1)
     fit = solve(lambda x: np.clip(trust @ x / weights, 1, 5), ratings, method=method)
     assert_ends_at(fit, np.average(ratings, weights=weights))
+
+
+def trimmed_raking(rng):
+    groups = rng.integers(3, size=(3, 50))
+    groups[1] = np.where(rng.random(50) < 0.6, groups[0], groups[1])
+    design = rng.lognormal(0, 0.4, 50)
+    population = np.clip(design * rng.lognormal(0, 0.4, 3)[groups[0]] * rng.lognormal(0, 0.5, 50), 0.35, 2.3)
+
+    def step(weights):
+        for group in groups:
+            weights = weights * (np.bincount(group, population) / np.bincount(group, weights))[group]
+        return weights.clip(0.4, 2.5)
+
+    return with_limit(step, design.clip(0.4, 2.5))
+
+
+@pytest.mark.parametrize("method", ["auto", "squarem"])
+@pytest.mark.parametrize("seed", range(10))
+def test_a_run_is_not_moved_by_invariants_that_an_early_clip_has_broken(method, seed):
+    step, start, answer = trimmed_raking(np.random.default_rng(seed))
+    fit = solve(step, start, method=method)
+    assert fit.success
+    assert np.linalg.norm(fit.x - answer) < 1e-3 * np.linalg.norm(answer - start)

@@ -7,13 +7,14 @@ from collections import deque
 from collections.abc import Callable
 from typing import TypeAlias
 
+import numpy as np
+
 from qnmm.core.types import Vector
 from qnmm.domain.box import Box
-from qnmm.domain.domain import Domain, admit
+from qnmm.domain.domain import admit
 from qnmm.linalg.blas import distance, dot, norm
 from qnmm.solver.guard import Guard, Sighting
 from qnmm.solver.invariants import NEGLIGIBLE, Affine, Link, find_link
-from qnmm.solver.probes import Probe
 
 # Takes a direction. Returns it as the domain allowed it, and dF − I times that; or None if the map failed.
 Response: TypeAlias = Callable[[Vector], tuple[Vector, Vector] | None]
@@ -37,20 +38,30 @@ class Family:
         self._left: Vector | None = None
 
     def has_drifted(self, seen: Sighting, guard: Guard, *, may_be_affine: bool) -> bool:
-        """Return whether a fixed point has other invariants than the start."""
-        domain = guard.domain
+        """Return whether a fixed point may have other invariants than the plain iteration's path."""
+        domain, x = guard.domain, seen.x
         found = find_link(guard.layout.start, guard.recent, domain, guard.probe, may_be_affine=may_be_affine)
         if found is None:
             return False
-        origin = domain.first_image if self._goal is None else self._goal
-        goal = _realign(*found, origin, seen.x, domain, guard.probe, 3 * guard.map_calls + 50)
-        if goal is not None:
-            self._goal = goal
-        return goal is not None
+        origin, (link, centre) = guard.home if self._goal is None else self._goal, found
+        assert origin is not None
+        slope, way = _Slope(link, centre, guard), link(origin) - link(x)
+        enough = NEGLIGIBLE * norm(link(domain.first_image) - link(x))
+        drift = slope.null_part(way, enough)
+        # Long nudges may have crossed a kink of the map, or been bent by the domain.
+        if drift is not None and isinstance(link, Affine) and not slope.has_held():
+            drift = (slope := _Slope(Link(), centre, guard)).null_part(way, enough)
+        if drift is None:
+            return False
+        goal = link.move(x, drift)
+        is_sound = np.isfinite(goal).all() and slope.has_the_same_invariants(origin, x, enough)
+        self._goal = goal if is_sound else None
+        return True
 
     def way_back(self, seen: Sighting, guard: Guard) -> Vector | None:
-        """Return a point with the start's invariants, after a drift. None if the plain path must find it."""
-        assert self._goal is not None
+        """Return a point with the path's invariants, after a drift. None if only plain steps can find it."""
+        if self._goal is None:
+            return None
         is_undone = self._left is not None and distance(seen.x, self._left) < _UNDONE * self._length
         self._moves += _MOVES if is_undone else 1
         self._left, self._length = seen.x, distance(self._goal, seen.x)
@@ -60,51 +71,47 @@ class Family:
         return onward
 
 
-def _realign(
-    link: Link, centre: Sighting, origin: Vector, x: Vector, domain: Domain, probe: Probe, budget: int
-) -> Vector | None:
-    """Return the fixed point that has the invariants of `origin`, if `x` has others.
+class _Slope:
+    """The map's derivative at one sighting, on the scale of a link, by difference quotients."""
 
-    The map is linearised at `centre`.
-    """
-    box, u = Box(domain.limits.lower, domain.limits.upper), link(centre.x)
-    residual, probed = link(centre.image) - u, _Mean(centre)
+    def __init__(self, link: Link, centre: Sighting, guard: Guard) -> None:
+        self._link, self._centre, self._probe = link, centre.x, guard.probe
+        self._box = Box(guard.domain.limits.lower, guard.domain.limits.upper)
+        self._u = link(centre.x)
+        self._residual, self._budget = link(centre.image) - self._u, 3 * guard.map_calls + 50
+        self._count, self._points, self._images = 1, centre.x.copy(), centre.image.copy()
 
-    def respond(direction: Vector) -> tuple[Vector, Vector] | None:
-        reach = link.reach(centre.x, direction, box)
-        y = link.move(centre.x, reach * direction)
-        if not reach or (near := probe(y.copy(), centre.x)) is None:
-            return None
-        probed.add(y, near.image)
-        moved = link(near.x)
-        return (moved - u) / reach, (link(near.image) - moved - residual) / reach
+    def null_part(self, way: Vector, enough: float) -> Vector | None:
+        """Return the part of `way` that the map does not undo, or None if that is no longer than `enough`."""
+        return _null_part(self._respond, way, enough, self._link.accuracy, self._budget)
 
-    enough = NEGLIGIBLE * norm(link(domain.first_image) - link(x))
-    drift = _null_part(respond, link(origin) - link(x), enough, link.accuracy, budget)
-    if drift is None:
-        return None
-    # Long nudges may have crossed a kink of the map, or been bent by the domain.
-    if isinstance(link, Affine) and not probed.is_affine(probe):
-        return _realign(Link(), centre, origin, x, domain, probe, budget)
-    return link.move(x, drift)
-
-
-class _Mean:
-    """The mean of some points, and that of their images."""
-
-    def __init__(self, first: Sighting) -> None:
-        self._count, self._x, self._image = 1, first.x.copy(), first.image.copy()
-
-    def add(self, x: Vector, image: Vector) -> None:
-        self._count += 1
-        self._x += x
-        self._image += image
-
-    def is_affine(self, probe: Probe) -> bool:
-        """Return whether the map takes the one mean to the other."""
-        x, image = self._x / self._count, self._image / self._count
-        seen = probe(x, x.copy())
+    def has_held(self) -> bool:
+        """Return whether the map takes the mean of the points probed so far to the mean of their images."""
+        x, image = self._points / self._count, self._images / self._count
+        seen = self._probe(x, x.copy())
         return seen is not None and distance(seen.image, image) <= Affine.accuracy * (norm(x) + norm(image))
+
+    def has_the_same_invariants(self, origin: Vector, x: Vector, enough: float) -> bool:
+        """Return whether steps between two points keep them too. A clip that acts on the way does not."""
+        link, steps = self._link, np.zeros(x.size)
+        for share in (0.0, 0.5, 0.9):
+            y = origin + share * (x - origin)
+            if (seen := self._probe(y, y.copy())) is None:
+                return False
+            steps += link(seen.image) - link(seen.x)
+        return self.null_part(steps, 1e-4 * norm(steps) + 1e-2 * enough) is None
+
+    def _respond(self, direction: Vector) -> tuple[Vector, Vector] | None:
+        link, centre = self._link, self._centre
+        reach = link.reach(centre, direction, self._box)
+        y = link.move(centre, reach * direction)
+        if not reach or (near := self._probe(y.copy(), centre)) is None:
+            return None
+        self._count += 1
+        self._points += y
+        self._images += near.image
+        moved = link(near.x)
+        return (moved - self._u) / reach, (link(near.image) - moved - self._residual) / reach
 
 
 def _reach(goal: Vector, image: Vector, guard: Guard) -> Vector | None:
@@ -121,10 +128,7 @@ def _reach(goal: Vector, image: Vector, guard: Guard) -> Vector | None:
 
 
 def _null_part(respond: Response, way: Vector, enough: float, accuracy: float, budget: int) -> Vector | None:
-    """Return the part of `way` that the map does not undo, or None if that is no longer than `enough`.
-
-    The rest lies in the range of dF − I, and is taken away by generalised conjugate residuals.
-    """
+    """Take away what lies in the range of dF − I, by generalised conjugate residuals."""
     if norm(way) <= enough or (opening := respond(way)) is None:
         return None
     way, response = opening
