@@ -253,6 +253,18 @@ def test_a_lucky_step_of_zero_in_stochastic_em_is_seldom_a_success(method):
     assert statuses.count(Status.NOISE_FLOOR) >= 27
 
 
+@pytest.mark.parametrize("method", ["squarem", "daarem", "lbqn"])
+@pytest.mark.filterwarnings("ignore::qnmm.ConvergenceWarning")
+def test_an_extrapolation_into_an_absorbing_state_is_no_success(method):
+    def step(prevalence):  # Stochastic EM for a test of sensitivity 0.9 and specificity 0.8.
+        ill, well = prevalence * np.array([0.9, 0.1]), (1 - prevalence) * np.array([0.2, 0.8])
+        return rng.binomial([60, 140], ill / (ill + well)).sum() / 200
+
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        assert solve(step, 0.6, method=method).x > 0, seed
+
+
 @pytest.mark.parametrize("method", ["em", "squarem", "auto"])
 @pytest.mark.parametrize("turn", [0.0, 0.1, 1.0, 3.0])
 @pytest.mark.filterwarnings("ignore::qnmm.ConvergenceWarning")

@@ -18,6 +18,7 @@ from qnmm.core.types import Vector
 from qnmm.domain.box import Box
 from qnmm.domain.domain import admit, is_single
 from qnmm.domain.gaps import Gaps
+from qnmm.linalg.blas import norm
 from qnmm.solver import noise, probes
 from qnmm.solver.family import Family
 from qnmm.solver.guard import Guard, Sighting
@@ -38,8 +39,10 @@ _FEW, _THAWS = 60, 4
 _SPARED_STEPS = 150
 # The map is tested for noise after this many calls without a shorter residual.
 _QUIET_CALLS = 16
-# A step of 0 is repeated if it follows one of so many tolerances; this often if the map may be random.
-_SUDDEN, _REPEATS = 1e3, 8
+# A step below this share of the point is one of 0. It is repeated if it follows one of so many tolerances.
+_ROUNDING, _SUDDEN = 1e-14, 1e3
+# If the map has seemed random, it is repeated up to so often.
+_REPEATS = 10
 # A run that ends at a limit says so if the plain iteration's steps have grown by this factor.
 _DIVERGING = 1e6
 
@@ -149,9 +152,11 @@ class Judge(Ledger):
     def _is_luck(self, seen: Sighting, tolerance: float, before: float, has_paused: bool) -> bool:
         """Return whether a short step fails to recur. With discrete draws, a step of 0 is even likely."""
         repeats = int(has_paused)
-        if not seen.residual and _SUDDEN * tolerance < before < math.inf:
-            is_suspect = self._has_been_lucky or self._nudge.has_jumped
-            repeats += _REPEATS if is_suspect else not self._nudge.is_smooth
+        if seen.residual <= _ROUNDING * norm(seen.x):
+            if self._has_been_lucky:
+                repeats = _REPEATS
+            elif _SUDDEN * tolerance < before < math.inf and not self._nudge.is_smooth:
+                repeats += _REPEATS if self._nudge.has_jumped else 2
         is_luck = any(self.sight(seen.x).residual > tolerance for _ in range(repeats))
         self._has_been_lucky |= is_luck
         return is_luck
@@ -191,7 +196,7 @@ class Judge(Ledger):
         if (
             not seen.is_on_path
             and probes.is_on_an_edge(seen, first, self.domain, gaps)
-            and self._is_singularity(seen.image, gaps)
+            and (self._is_absorbed(seen) or self._is_singularity(seen.image, gaps))
         ):
             self._forget_objective()
             raise self._retreat()
@@ -267,6 +272,10 @@ class Judge(Ledger):
         if is_outside:
             self.domain.forget_limits()
             raise self._retreat()
+
+    def _is_absorbed(self, seen: Sighting) -> bool:
+        """Return whether a random map has lost a component for good, by drawing no case of it."""
+        return not seen.residual and (self._has_been_lucky or self._nudge.has_jumped)
 
     def _is_singularity(self, x: Vector, gaps: Gaps) -> bool:
         """Return whether the plain iteration is about to break down, as where a component collapses."""

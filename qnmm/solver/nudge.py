@@ -49,7 +49,9 @@ class Nudge:
             return
         answer = distance(near.image, seen.image)
         self.is_flat, self.has_jumped = not answer, answer > _JUMP * _SHARE * length
-        self.is_smooth = not (self.is_flat or self.has_jumped)
+        # A step that only recurs may be the same draw again.
+        has_changed = distance(near.image - near.x, seen.image - seen.x) > _SHARE * answer
+        self.is_smooth = has_changed and not (self.is_flat or self.has_jumped)
         # The start may break what the images keep, and the map be affine only where that is kept.
         if not (before.x is start or before.is_clipped or seen.is_clipped) and np.array_equal(near.x, y):
             tangent = seen.image + (near.image - seen.image) / _SHARE
