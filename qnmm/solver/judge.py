@@ -156,7 +156,7 @@ class Judge(Ledger):
             if self._has_been_lucky:
                 repeats = _REPEATS
             elif _SUDDEN * tolerance < before < math.inf and not self._nudge.is_smooth:
-                repeats += _REPEATS if self._nudge.has_jumped else 2
+                repeats += _REPEATS if self._nudge.has_jumped else 2 - self._nudge.is_made
         is_luck = any(self.sight(seen.x).residual > tolerance for _ in range(repeats))
         self._has_been_lucky |= is_luck
         return is_luck

@@ -15,8 +15,10 @@ from qnmm.solver.settling import Settling
 
 # The plain steps that a flat map gets when it is found, and whenever an image recurs.
 _TURN = 16
-# The nudge, as a share of a step. It must also be this share of the point, in float64 or in float32.
-_SHARE, _RESOLVED = 1e-4, (1e-12, 1e-6)
+# The nudge, as a share of a step. The second is tried if the first may have crossed into another piece.
+_SHARES = 1e-4, 1e-6
+# It must be this share of the point, in float64 or in float32.
+_RESOLVED = 1e-12, 1e-6
 # An image that moves by this many nudges has jumped.
 _JUMP = 10.0
 # A tangent that misses the next image by this share of the step is no matter of rounding.
@@ -24,7 +26,7 @@ _CURVED = 1e-4
 
 
 class Nudge:
-    """A run makes it once.
+    """A run makes it once, after its first extrapolation.
 
     Attributes
     ----------
@@ -42,19 +44,22 @@ class Nudge:
     def make(self, before: Sighting, seen: Sighting, start: Vector, probe: Probe) -> None:
         """Call the map a little way back from the last sighting towards the one before."""
         self.is_made, length = True, distance(before.x, seen.x)
-        if not _SHARE * length > _RESOLVED[is_single(seen.image)] * norm(seen.x):
-            return
-        y = seen.x + _SHARE * (before.x - seen.x)
-        if (near := probe(y, y.copy())) is None:
-            return
-        answer = distance(near.image, seen.image)
-        self.is_flat, self.has_jumped = not answer, answer > _JUMP * _SHARE * length
+        for share in _SHARES:
+            y = seen.x + share * (before.x - seen.x)
+            is_resolved = share * length > _RESOLVED[is_single(seen.image)] * norm(seen.x)
+            if not is_resolved or (found := probe(y, y.copy())) is None:
+                return
+            near = found
+            answer = distance(near.image, seen.image)
+            self.is_flat, self.has_jumped = not answer, answer > _JUMP * share * length
+            if not self.has_jumped:
+                break
         # A step that only recurs may be the same draw again.
-        has_changed = distance(near.image - near.x, seen.image - seen.x) > _SHARE * answer
+        has_changed = distance(near.image - near.x, seen.image - seen.x) > share * answer
         self.is_smooth = has_changed and not (self.is_flat or self.has_jumped)
         # The start may break what the images keep, and the map be affine only where that is kept.
         if not (before.x is start or before.is_clipped or seen.is_clipped) and np.array_equal(near.x, y):
-            tangent = seen.image + (near.image - seen.image) / _SHARE
+            tangent = seen.image + (near.image - seen.image) / share
             self.is_curved = distance(tangent, before.image) > _CURVED * length
 
     def begin_turn(self, point: Vector, settling: Settling) -> None:
