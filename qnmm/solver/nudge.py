@@ -21,7 +21,7 @@ _SHARES = 1e-4, 1e-6
 _RESOLVED = 1e-12, 1e-6
 # An image that moves by this many nudges has jumped.
 _JUMP = 10.0
-# A tangent that misses the next image by this share of the step is no matter of rounding.
+# The map is curved if its tangent misses the other image by this share of the step, and more than rounding.
 _CURVED = 1e-4
 
 
@@ -60,7 +60,8 @@ class Nudge:
         # The start may break what the images keep, and the map be affine only where that is kept.
         if not (before.x is start or before.is_clipped or seen.is_clipped) and np.array_equal(near.x, y):
             tangent = seen.image + (near.image - seen.image) / share
-            self.is_curved = distance(tangent, before.image) > _CURVED * length
+            rounding = _RESOLVED[0] * norm(seen.image) / share
+            self.is_curved = distance(tangent, before.image) > _CURVED * length + rounding
 
     def begin_turn(self, point: Vector, settling: Settling) -> None:
         """Make a turn of plain steps due, from `point`."""
