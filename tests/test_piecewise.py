@@ -79,8 +79,8 @@ def test_a_map_that_expands_into_its_limits_costs_at_most_twice_the_plain_steps(
     assert fit.map_calls <= 2 * plain_calls
 
 
-def lloyd(rng, count=200, clusters=4):
-    points = rng.uniform(size=(count, 2))
+def lloyd(rng):
+    points, clusters = rng.uniform(size=(200, 2)), 4
 
     def squares(centres):
         return ((points[:, None] - centres) ** 2).sum(2)

@@ -4,8 +4,6 @@ An extrapolation that breaks an invariant is never corrected by the map, and no 
 """
 
 from collections import deque
-from collections.abc import Callable
-from typing import TypeAlias
 
 import numpy as np
 
@@ -15,9 +13,6 @@ from qnmm.domain.domain import admit
 from qnmm.linalg.blas import distance, dot, norm
 from qnmm.solver.guard import Guard, Sighting
 from qnmm.solver.invariants import NEGLIGIBLE, Affine, Link, find_link
-
-# Takes a direction. Returns it as the domain allowed it, and dF − I times that; or None if the map failed.
-Response: TypeAlias = Callable[[Vector], tuple[Vector, Vector] | None]
 
 # The entries that the search for the drift may keep in memory.
 _ROOM = 20_000_000
@@ -82,8 +77,34 @@ class _Slope:
         self._count, self._points, self._images = 1, centre.x.copy(), centre.image.copy()
 
     def null_part(self, way: Vector, enough: float) -> Vector | None:
-        """Return the part of `way` that the map does not undo, or None if that is no longer than `enough`."""
-        return _null_part(self._respond, way, enough, self._link.accuracy, self._budget)
+        """Return the part of `way` that the map does not undo, or None if that is no longer than `enough`.
+
+        The rest lies in the range of dF − I, and is taken away by generalised conjugate residuals.
+        """
+        if norm(way) <= enough or (opening := self._respond(way)) is None:
+            return None
+        (way, response), accuracy = opening, self._link.accuracy
+        direction, floor = response, accuracy * norm(way)
+        pairs: deque[tuple[Vector, Vector]] = deque(maxlen=max(4, _ROOM // (2 * way.size)))
+        for _ in range(self._budget):
+            if norm(way) <= enough:
+                break
+            if norm(response) <= max(100 * accuracy * norm(way), floor):
+                return way
+            if (pair := self._respond(direction)) is None:
+                break
+            step, change = pair
+            for old_step, old_change in pairs:
+                overlap = dot(change, old_change)
+                step, change = step - overlap * old_step, change - overlap * old_change
+            if not (length := norm(change)) > 0:
+                break
+            pairs.append((step := step / length, change := change / length))
+            gain = dot(response, change)
+            way, response = way - gain * step, response - gain * change
+            # After no gain, the same response would only give the same direction again.
+            direction = response if abs(gain) > 0.1 * norm(response) else change
+        return None
 
     def has_held(self) -> bool:
         """Return whether the map takes the mean of the points probed so far to the mean of their images."""
@@ -102,6 +123,7 @@ class _Slope:
         return self.null_part(steps, 1e-4 * norm(steps) + 1e-2 * enough) is None
 
     def _respond(self, direction: Vector) -> tuple[Vector, Vector] | None:
+        """Return the direction as the domain allowed it, and dF − I times that. None if the map failed."""
         link, centre = self._link, self._centre
         reach = link.reach(centre, direction, self._box)
         y = link.move(centre, reach * direction)
@@ -125,31 +147,3 @@ def _reach(goal: Vector, image: Vector, guard: Guard) -> Vector | None:
             guard.sight(near)
         if version == domain.limits.version:
             return admit(guard, near, image)
-
-
-def _null_part(respond: Response, way: Vector, enough: float, accuracy: float, budget: int) -> Vector | None:
-    """Take away what lies in the range of dF − I, by generalised conjugate residuals."""
-    if norm(way) <= enough or (opening := respond(way)) is None:
-        return None
-    way, response = opening
-    direction, floor = response, accuracy * norm(way)
-    pairs: deque[tuple[Vector, Vector]] = deque(maxlen=max(4, _ROOM // (2 * way.size)))
-    for _ in range(budget):
-        if norm(way) <= enough:
-            break
-        if norm(response) <= max(100 * accuracy * norm(way), floor):
-            return way
-        if (pair := respond(direction)) is None:
-            break
-        step, change = pair
-        for old_step, old_change in pairs:
-            overlap = dot(change, old_change)
-            step, change = step - overlap * old_step, change - overlap * old_change
-        if not (length := norm(change)) > 0:
-            break
-        pairs.append((step := step / length, change := change / length))
-        gain = dot(response, change)
-        way, response = way - gain * step, response - gain * change
-        # After no gain, the same response would only give the same direction again.
-        direction = response if abs(gain) > 0.1 * norm(response) else change
-    return None

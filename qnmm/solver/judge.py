@@ -18,7 +18,6 @@ from qnmm.core.types import Vector
 from qnmm.domain.box import Box
 from qnmm.domain.domain import admit, is_single
 from qnmm.domain.gaps import Gaps
-from qnmm.linalg.blas import norm
 from qnmm.solver import noise, probes
 from qnmm.solver.family import Family
 from qnmm.solver.guard import Guard, Sighting
@@ -39,10 +38,6 @@ _FEW, _THAWS = 60, 4
 _SPARED_STEPS = 150
 # The map is tested for noise after this many calls without a shorter residual.
 _QUIET_CALLS = 16
-# A step below this share of the point is one of 0. It is repeated if it follows one of so many tolerances.
-_ROUNDING, _SUDDEN = 1e-14, 1e3
-# If the map has seemed random, it is repeated up to so often.
-_REPEATS = 10
 # A run that ends at a limit says so if the plain iteration's steps have grown by this factor.
 _DIVERGING = 1e6
 
@@ -70,7 +65,7 @@ class Judge(Ledger):
         self._nudge = Nudge()
         self._thawed = layout.start
         self._lifted_from: Vector | None = None
-        self._family, self._has_been_lucky = Family(), False
+        self._family, self._luck = Family(), noise.Luck(self._nudge)
         self._path_residual, self._noise_test_at = 0.0, 0
         self._retreats = self._refusals = self._turn = self._turn_ends_at = 0
         self._residual_bar = math.inf
@@ -139,7 +134,9 @@ class Judge(Ledger):
 
         tolerance = limits.tol + limits.rtol * math.sqrt(x.dot(x)) if limits.rtol else limits.tol
         if residual <= tolerance < math.inf:
-            is_void = residual >= self._residual_bar or self._is_luck(seen, tolerance, before, has_paused)
+            is_void = residual >= self._residual_bar or self._luck.explains(
+                seen, self.sight, tolerance, before, has_paused=has_paused
+            )
             if not is_void and self._stands(seen, tolerance, is_by_residual=True):
                 raise Stop(Status.CONVERGED, answer=seen)
         elif seen.is_clipped and np.linalg.norm(seen.image - x) <= min(limits.tol, 1e-3 * residual):
@@ -148,18 +145,6 @@ class Judge(Ledger):
         elif self._gains_at_most_ftol(seen) and self._stands(seen, residual, is_by_residual=False):
             raise Stop(Status.OBJECTIVE_SETTLED, "one plain step gains at most ftol", seen)
         return seen
-
-    def _is_luck(self, seen: Sighting, tolerance: float, before: float, has_paused: bool) -> bool:
-        """Return whether a short step fails to recur. With discrete draws, a step of 0 is even likely."""
-        repeats = int(has_paused)
-        if seen.residual <= _ROUNDING * norm(seen.x):
-            if self._has_been_lucky:
-                repeats = _REPEATS
-            elif _SUDDEN * tolerance < before < math.inf and not self._nudge.is_smooth:
-                repeats += _REPEATS if self._nudge.has_jumped else 2 - self._nudge.is_made
-        is_luck = any(self.sight(seen.x).residual > tolerance for _ in range(repeats))
-        self._has_been_lucky |= is_luck
-        return is_luck
 
     def _gains_at_most_ftol(self, seen: Sighting) -> bool:
         """Return whether one plain step gains that little. The gain goes with the squared residual."""
@@ -196,7 +181,7 @@ class Judge(Ledger):
         if (
             not seen.is_on_path
             and probes.is_on_an_edge(seen, first, self.domain, gaps)
-            and (self._is_absorbed(seen) or self._is_singularity(seen.image, gaps))
+            and (self._luck.has_absorbed(seen) or self._is_singularity(seen.image, gaps))
         ):
             self._forget_objective()
             raise self._retreat()
@@ -272,10 +257,6 @@ class Judge(Ledger):
         if is_outside:
             self.domain.forget_limits()
             raise self._retreat()
-
-    def _is_absorbed(self, seen: Sighting) -> bool:
-        """Return whether a random map has lost a component for good, by drawing no case of it."""
-        return not seen.residual and (self._has_been_lucky or self._nudge.has_jumped)
 
     def _is_singularity(self, x: Vector, gaps: Gaps) -> bool:
         """Return whether the plain iteration is about to break down, as where a component collapses."""

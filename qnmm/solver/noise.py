@@ -7,10 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from qnmm.core.types import Vector
+from qnmm.linalg.blas import norm
 from qnmm.solver.guard import Sighting
+from qnmm.solver.nudge import Nudge
 
 # The plain steps that show whether a rough map still makes progress.
 STEPS = 32
+# A step below this share of the point is one of 0. It is repeated if it follows one of so many tolerances.
+_ROUNDING, _SUDDEN = 1e-14, 1e3
+# If the map has seemed random, it is repeated up to so often.
+_REPEATS = 10
 
 
 class Floor(NamedTuple):
@@ -18,6 +24,38 @@ class Floor(NamedTuple):
 
     mean: Vector
     residual: float
+
+
+class Luck:
+    """Short steps that come by chance. With discrete draws, a step of 0 is even likely."""
+
+    def __init__(self, nudge: Nudge) -> None:
+        self._nudge, self._has_struck = nudge, False
+
+    def explains(
+        self,
+        seen: Sighting,
+        step: Callable[[Vector], Sighting],
+        tolerance: float,
+        before: float,
+        *,
+        has_paused: bool,
+    ) -> bool:
+        """Return whether a short step fails to recur. `before` is the length of the one that it follows."""
+        repeats, nudge = int(has_paused), self._nudge
+        if seen.residual <= _ROUNDING * norm(seen.x):
+            if self._has_struck:
+                repeats = _REPEATS
+            elif _SUDDEN * tolerance < before < math.inf and not nudge.is_smooth:
+                # A nudge that did not jump has served as one of two repeats.
+                repeats += _REPEATS if nudge.has_jumped else 1 if nudge.is_made else 2
+        is_luck = any(step(seen.x).residual > tolerance for _ in range(repeats))
+        self._has_struck |= is_luck
+        return is_luck
+
+    def has_absorbed(self, seen: Sighting) -> bool:
+        """Return whether a random map has lost a component for good, by drawing no case of it."""
+        return not seen.residual and (self._has_struck or self._nudge.has_jumped)
 
 
 def is_random(seen: Sighting, step: Callable[[Vector], Sighting]) -> bool:

@@ -44,10 +44,10 @@ class Nudge:
     def make(self, before: Sighting, seen: Sighting, start: Vector, probe: Probe) -> None:
         """Call the map a little way back from the last sighting towards the one before."""
         self.is_made, length = True, distance(before.x, seen.x)
+        least = _RESOLVED[is_single(seen.image)] * norm(seen.x)
         for share in _SHARES:
             y = seen.x + share * (before.x - seen.x)
-            is_resolved = share * length > _RESOLVED[is_single(seen.image)] * norm(seen.x)
-            if not is_resolved or (found := probe(y, y.copy())) is None:
+            if not share * length > least or (found := probe(y, y.copy())) is None:
                 return
             near = found
             answer = distance(near.image, seen.image)
