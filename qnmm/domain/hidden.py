@@ -65,6 +65,10 @@ Edge = Remainder | Triangle
 
 def has_stayed(edge: Edge, image: Vector) -> bool:
     """Return whether the image of a point that was placed on `edge` is still there."""
+    entries = image[edge.members]
+    # A clip puts several entries on one number, and that alone can make a triangle singular.
+    if isinstance(edge, Triangle) and np.count_nonzero(entries == entries.diagonal()) > len(entries):
+        return False
     return abs(edge.margin(image)) < _STAYED
 
 
