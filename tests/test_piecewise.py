@@ -60,6 +60,20 @@ def test_a_map_that_ends_in_a_few_steps_costs_at_most_twice_those(method, draw):
         assert fit.map_calls <= 2 * plain.map_calls, seed
 
 
+@without_objective
+@pytest.mark.parametrize("seed", [2, 29, 67, 85])
+def test_entries_may_come_to_rest_again_after_a_wave(method, seed):
+    rng = np.random.default_rng(seed)
+    rewards = rng.uniform(0, 5, rng.integers(6, 20))
+
+    def stop_or_wait(v):
+        return np.maximum(rewards, np.append(0.95 * v[1:], 0))
+
+    fit, plain = (solve(stop_or_wait, 0 * rewards, method=name) for name in (method, "em"))
+    assert np.array_equal(fit.x, plain.x)
+    assert fit.map_calls <= 2 * plain.map_calls
+
+
 def test_settling_goes_on_through_images_that_are_not_feasible():
     step, start = cake(np.random.default_rng(0))
     passing = step(step(step(start)))

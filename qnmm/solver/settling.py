@@ -14,6 +14,8 @@ PACE = 300
 WATCHED_CALLS, PATIENCE = 10, 4
 # A smooth map also brings entries to rest, but only after steps far below this share of their size.
 _PLAINLY = 1e-5
+# In so many calls an entry may come to rest more than once, as waves pass through it.
+_WAVES = 16
 # First steps that lengthen by this factor leave a repelling point. They stay plain for so many calls.
 _GROWTH, _LONGEST_OPENING = 1.1, 40
 # So do those that keep their length to this share: they drift, and their differences are only rounding.
@@ -63,7 +65,8 @@ class Settling:
             rests = had_moved > (is_moving | self._has_rested)
             if self._signs or not self._is_plain:  # A bound stops entries in many a map that never ends.
                 rests &= (image != 0) & (self._box.lower < image) & (image < self._box.upper)
-            self._has_rested |= rests
+            if self._calls > _WAVES:
+                self._has_rested |= rests
             if PACE * np.count_nonzero(rests) >= moving:
                 # The very first sign may be no more than an entry that has a closed form.
                 self._signs += 1 if self._is_plain else PATIENCE
