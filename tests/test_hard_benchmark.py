@@ -186,6 +186,11 @@ def test_no_success_on_an_edge_that_the_run_reached_too_soon(name, seed, view):
     assert play(load(name, seed), view).verdict is Verdict.RIGHT
 
 
+@pytest.mark.parametrize(("name", "seed"), [("latent_classes", 11), ("rater_accuracy", 6)])
+def test_daarem_does_not_step_back_to_a_saddle_and_on_to_a_worse_optimum(name, seed):
+    assert play(load(name, seed), "bare", method="daarem").verdict is Verdict.RIGHT
+
+
 def test_a_saddle_with_rival_modes_is_no_success():
     assert (
         play(load("two_lines", 4), "bare", method="daarem", max_calls=1000).verdict is not Verdict.UNFINISHED

@@ -245,9 +245,27 @@ def test_a_map_that_only_works_on_its_own_path_still_converges(method):
     assert fit.map_calls < 400
 
 
+@pytest.mark.parametrize("method", ["squarem", "daarem", "bqn", "lbqn"])
+def test_a_named_method_does_not_step_back_to_a_point_that_repels(method):
+    points = []
+    fit = solve(lambda x: points.append(x) or x + 0.02 * np.sin(x - 1), [1.05], method=method)
+    assert np.sin(fit.x - 1) == pytest.approx(0, abs=1e-4)
+    assert np.cos(fit.x - 1) < 0
+    assert np.min(points[: np.argmax(np.array(points) > 2)]) == 1.05
+
+
+@pytest.mark.parametrize("method", ["daarem", "lbqn"])
+@pytest.mark.parametrize("name", ["cold-b", "cold-c"])
+def test_a_method_that_may_not_step_back_is_not_left_to_crawl(method, name):
+    cold = CATALOGUE[name]()
+    fit = solve(cold.fixptfn, cold.start, cold.objfn, method=method, bounds=cold.bounds)
+    assert fit.success
+    assert fit.map_calls < 500  # The plain iteration takes thousands.
+
+
 def test_a_method_that_cycles_gives_way_to_plain_steps():
-    cold = CATALOGUE["cold-b"]()
-    fit = solve(cold.fixptfn, cold.start, cold.objfn, method="lbqn", bounds=cold.bounds, max_calls=30_000)
+    overshooting = {"step_min": 8, "step_max": 8}
+    fit = solve(lambda x: x - np.tanh(x - 50) / 2, [51.0], method="bqn", options=overshooting)
     assert fit.success
     assert fit.restarts > 0
 

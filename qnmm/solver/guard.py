@@ -14,12 +14,14 @@ from qnmm.core.layout import Layout, real_array
 from qnmm.core.types import Vector
 from qnmm.domain.box import Box
 from qnmm.domain.domain import Domain, admit
-from qnmm.linalg.blas import distance
+from qnmm.linalg.blas import distance, dot
 
 # The points of recent calls are kept up to this many entries, so that they do not crowd the cache.
 _RECENT_ENTRIES = 100_000
 # An extrapolation of more plain steps than this comes from dividing by rounding error.
 _FURTHEST = 1e12
+# A plain step stands in for an extrapolation that goes back. It is stretched by this with each in a row.
+_STRIDE_GROWTH = 1.3
 
 
 @dataclass(slots=True, eq=False)
@@ -50,6 +52,8 @@ class Guard(Functions):
         The last feasible point that the method saw.
     recent : deque of Sighting
         The last few of those.
+    forbids_going_back : bool
+        Whether no extrapolation may run against the plain step, for a method that lets its objective rise.
     """
 
     def __init__(self, model: Model, layout: Layout, box: Box | None, *, map_gives_objective: bool) -> None:
@@ -65,6 +69,7 @@ class Guard(Functions):
         self.recent: deque[Sighting] = deque(
             maxlen=max(3, min(3 * layout.size + 5, 30, _RECENT_ENTRIES // layout.size))
         )
+        self.forbids_going_back, self._stride = False, 0.0
         self._held = layout.start
         self._known_feasible: Vector | None = None
         self._paired_value: float | None = None
@@ -92,10 +97,20 @@ class Guard(Functions):
     def hold(self, y: Vector) -> Vector:
         if y is self._held or not self.recent or self.is_image(y):
             return y
-        image = self.latest.image
-        is_wild = distance(y, image) > _FURTHEST * self.latest.residual
-        self._held = self.domain.hold((image if is_wild else y).copy(), image)
+        self._held = self.domain.hold(self._mend(y), self.latest.image)
         return self._held
+
+    def _mend(self, y: Vector) -> Vector:
+        """Return a new point to stand for the extrapolation `y`."""
+        x, image, residual = self.latest.x, self.latest.image, self.latest.residual
+        if distance(y, image) > _FURTHEST * residual:
+            return image.copy()
+        if self.forbids_going_back and dot(y - x, step := image - x) < 0:
+            # It heads for a point that repels, such as a saddle. Plain steps would be slow to leave that.
+            self._stride = max(1.0, min(_STRIDE_GROWTH * self._stride, distance(y, x) / residual))
+            return image + (self._stride - 1) * step
+        self._stride = 0.0
+        return y.copy()
 
     def residual(self, x: Vector, image: Vector) -> float:
         return self.latest.residual if image is self.latest.image else distance(image, x)
