@@ -12,7 +12,7 @@ from benchmarks.hard import load, play, report
 from benchmarks.hard.__main__ import main
 from benchmarks.hard.fit import Fit, covariance, nonnegative, probabilities, simplex
 from benchmarks.hard.plain import BUDGET, flat, reference_loss, usable_loss
-from benchmarks.hard.referee import Run, Verdict, judge
+from benchmarks.hard.referee import VIEWS, Run, Verdict, judge
 from benchmarks.hard.suite import HELD_OUT, SUITE, TUNING
 
 
@@ -170,20 +170,22 @@ def test_a_crushed_block_must_balance_within_itself(seed):
 
 
 @pytest.mark.parametrize(
-    ("name", "seed", "view"),
+    ("name", "seed", "views"),
     [
         # The edge of the packed covariance lies beyond a limit of 1 that was kept by chance.
-        *(("random_slopes", 26, view) for view in ("full", "objective", "bare")),
+        ("random_slopes", 26, VIEWS),
         # A vanishing variance freezes the mean or the loadings, and would be crushed again after a lift.
-        ("meta_analysis", 4, "bare"),
-        ("meta_analysis", 9, "objective"),
-        ("factor_analysis", 5, "objective"),
+        ("meta_analysis", 4, ["bare"]),
+        ("meta_analysis", 9, ["objective"]),
+        ("factor_analysis", 5, ["objective"]),
         # Nine strengths fall below tol together, before their ratios have settled.
-        ("bradley_terry", 17, "bare"),
+        ("bradley_terry", 17, ["bare"]),
     ],
 )
-def test_no_success_on_an_edge_that_the_run_reached_too_soon(name, seed, view):
-    assert play(load(name, seed), view).verdict is Verdict.RIGHT
+def test_no_success_on_an_edge_that_the_run_reached_too_soon(name, seed, views):
+    fit = load(name, seed)
+    reference = reference_loss(fit)
+    assert [view for view in views if play(fit, view, reference).verdict is not Verdict.RIGHT] == []
 
 
 @pytest.mark.parametrize(("name", "seed"), [("latent_classes", 11), ("rater_accuracy", 6)])
