@@ -210,6 +210,7 @@ def test_a_flipped_objective_costs_few_calls():
     assert flipped.map_calls <= run("probit", objfn=None).map_calls + 3
 
 
+@pytest.mark.slow
 def test_where_acceleration_cannot_help_it_costs_little():
     def rough(x):  # A contraction with no usable derivative.
         return 0.97 * np.abs(x) * np.sign(np.sin(1e9 / (1e-9 + np.abs(x[::-1]))))

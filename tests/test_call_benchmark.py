@@ -77,6 +77,7 @@ def test_every_peer_runs():
     assert all(map(contest.solved, ["auto", "DECME", "parabolic EM", *EXTRAPOLATORS]))
 
 
+@pytest.mark.slow
 def test_auto_needs_fewer_calls_than_any_extrapolator():
     contests = [c for name in ("poisson", "factor-analysis", "power-method") for c in hold(name, "full", 1)]
     assert all(contest.solved("auto") for contest in contests)

@@ -46,6 +46,7 @@ def test_python_blocks_run(name, monkeypatch):
     assert "qnmm" in namespace
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", VIGNETTES, ids=lambda path: path.stem)
 def test_a_vignette_opens_as_a_notebook_and_runs_as_a_script(path):
     assert {cell.cell_type for cell in jupytext.read(path).cells} == {"markdown", "code"}

@@ -169,6 +169,7 @@ def test_a_crushed_block_must_balance_within_itself(seed):
     assert run.loss < run.reference + 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "seed", "views"),
     [

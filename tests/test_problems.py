@@ -67,6 +67,7 @@ def test_the_objective_is_nan_outside_the_domain(name, outside):
     assert np.isnan(CATALOGUE[name]().objfn(np.array(outside, dtype=float)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("households", "calls", "value"),
     [("a", 17898, 25.2283), ("b", 5492, 41.7286), ("c", 61843, 37.3586), ("d", 25026, 65.0423)],

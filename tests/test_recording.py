@@ -83,6 +83,7 @@ def test_a_planted_slip_is_found_and_located(recording, slip):
     planted.assert_located(recording.crosscheck(**FAITHFUL | {changed: value}), slip)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("call", "objfn"), [(1, neg_loglik), (2, None)])
 def test_other_accelerators(call, objfn):
     recording = qnmm.read_recording(FIXTURE, call)
@@ -124,6 +125,7 @@ def test_the_functions_get_names_and_data_as_they_need_them(step):
     assert qnmm.read_recording(FIXTURE, 3).crosscheck(step).verdict == "identical"
 
 
+@pytest.mark.slow
 def test_data_in_another_form_are_mentioned_and_not_blamed():
     recording = qnmm.read_recording(FIXTURE, 1)
     functions = (lambda p, y, f=f: f(p, y[::-1]) for f in (em_step, neg_loglik))
@@ -157,6 +159,7 @@ def test_a_project_of_rs_that_returns_one_number():
     assert "nan" not in report.translation.finding
 
 
+@pytest.mark.slow
 def test_an_r_that_rounds_in_an_unknown_way_is_not_held_against_the_user():
     recording = qnmm.read_recording(FIXTURE, 1)
     recording._rounding = dataclasses.replace(recording._rounding, closest="blas", unmatched=("solve()",))
@@ -165,6 +168,7 @@ def test_an_r_that_rounds_in_an_unknown_way_is_not_held_against_the_user():
     assert "no fault of your code" in report.notes[0]
 
 
+@pytest.mark.slow
 def test_a_fault_in_the_accelerator_shows_in_a_recording():
     for call, functions, control in (
         (1, (em_step, neg_loglik), {"step.max": 1.5}),
