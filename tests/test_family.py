@@ -182,7 +182,7 @@ def test_a_move_that_the_map_takes_back_is_not_made_again(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("seed", [*range(8), 54])
+@pytest.mark.parametrize("seed", [*range(9), 54])
 def test_the_measure_of_a_drift_survives_a_clip_that_plain_steps_never_touch(method, seed):
     rng = np.random.default_rng(seed)
     links = np.triu(rng.random((30, 30)) < 0.03, 1) + np.eye(30, k=1)
