@@ -19,7 +19,8 @@ class Named(WithFallback[Controls]):
 
     def __init__(self, judge: Judge, method: str, settings: Controls) -> None:
         self._judge, self._class = judge, scheme_class(method, settings)
-        layout, judge.forbids_going_back = judge.layout, not self._class.needs_objective
+        judge.forbids_going_back = not self._class.needs_objective
+        layout = judge.layout
         super().__init__(judge, choose_arithmetic("auto", layout.size), settings, layout.start)
 
     def _launch(self, x: Vector) -> Scheme[Any]:
