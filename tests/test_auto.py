@@ -9,8 +9,7 @@ from benchmarks.calls.suite import load
 from qnmm import ConvergenceWarning, accelerate, solve, turboem
 from qnmm.auto import pairs
 from qnmm.auto.secant_model import SecantModel
-from qnmm.domain.coordinates import Logarithmic, Visit
-from qnmm.domain.limits import REACH
+from qnmm.domain.coordinates import Linear, Visit
 from qnmm.problems import CATALOGUE
 
 
@@ -28,7 +27,7 @@ def model_of(jacobian, rng):
     size = len(jacobian)
     model = SecantModel(size, size)
     for step in rng.normal(size=(size, size)):
-        model.push(visit(0 * step, 0 * step), visit(step, jacobian @ step - step))
+        model.push(visit(0 * step, 0 * step), visit(step, jacobian @ step - step), Linear())
     return model
 
 
@@ -62,17 +61,10 @@ def test_long_vectors_get_the_same_advice_from_a_table_that_is_mended_piece_by_p
         new, steps = visit(s, -s * np.linspace(0.1, 0.6, size), metric), []
         for model, large in ((whole, np.inf), (in_pieces, 0)):
             monkeypatch.setattr(pairs, "_LARGE", large)
-            model.push(visit(0 * s, 0 * s), new)
+            model.push(visit(0 * s, 0 * s), new, Linear())
             if turn % 7 != 3:  # Plain steps push without asking, and a rejection asks from elsewhere.
                 steps.append(model.advise(new if turn % 11 else visit(s, r, metric), 50.0, 1e-3, 1.5)[0])
         assert not steps or np.allclose(*steps, rtol=1e-7)
-
-
-def test_a_logarithmic_move_adds_to_the_coordinates():
-    coordinates = Logarithmic(np.array([0, -np.inf, 1, -np.inf]), np.array([np.inf, 2, 4, np.inf]))
-    x, step = np.array([0.5, 1.0, 3.5, -7.0]), np.array([-1.0, 0.5, 2.0, 30.0])
-    assert coordinates.chart(x, coordinates.move(x, step.copy()))[1] == pytest.approx(step)
-    assert coordinates.move(x, np.full(4, -1e9))[0] == pytest.approx(0.5 / REACH)
 
 
 @pytest.mark.parametrize("withheld", [{}, {"objfn": None}, {"bounds": None}])

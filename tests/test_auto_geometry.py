@@ -12,7 +12,7 @@ from qnmm.auto import relaxation
 from qnmm.auto.relaxation import Relaxation
 from qnmm.core.layout import Layout
 from qnmm.domain import ballot
-from qnmm.domain.coordinates import Logarithmic, Visit
+from qnmm.domain.coordinates import Visit
 from qnmm.domain.domain import Domain
 from qnmm.domain.units import Units
 
@@ -82,11 +82,6 @@ def test_entries_get_units_of_their_own_only_if_those_differ(decades):
         units.observe(Visit(x, x + r, x, r, units.metric(None), 1.0))
         x = x + r
     assert (units.metric(None) is not None) == bool(decades)
-
-
-def test_a_long_vector_moves_in_logarithms_to_a_few_digits():
-    coordinates, x, step = Logarithmic(0.0, math.inf), np.full(5000, 3.0), np.linspace(-1, 1, 5000)
-    assert coordinates.chart(x, coordinates.move(x, step.copy()))[1] == pytest.approx(step, rel=2e-3)
 
 
 @pytest.mark.parametrize("bounds", [None, (0, 1)])

@@ -177,7 +177,7 @@ class Anderson(Scheme[AutoSettings]):
         """Teach the model a step, unless it led somewhere wild."""
         if not new.length < WILD_GROWTH * old.length:
             return None
-        pair, ballot = self._model.push(old, new), self._navigator.ballot
+        pair, ballot = self._model.push(old, new, self._coordinates), self._navigator.ballot
         if ballot.is_open and self._model.count > 1:
             ballot.vote(self._model.asymmetry_beside(new.rival))
         return pair

@@ -10,7 +10,7 @@ import numpy as np
 
 from qnmm.auto.pairs import Pairs
 from qnmm.core.types import Matrix, Vector
-from qnmm.domain.coordinates import Visit, square
+from qnmm.domain.coordinates import Linear, Visit, square
 from qnmm.linalg.blas import combine, dot
 
 # Each pair is damped this much more than the next newer one.
@@ -87,7 +87,7 @@ class SecantModel:
         self._has_advised = self.is_folding = False
         self.newest: Pair | None = None
 
-    def push(self, old: Visit, new: Visit) -> Pair:
+    def push(self, old: Visit, new: Visit, coordinates: Linear) -> Pair:
         """Add the step between two visits."""
         capacity, store = self._capacity, self._store
         slot = self._slot = (self._slot + 1) % capacity
@@ -101,7 +101,7 @@ class SecantModel:
             store.fold(slot, heir, self._gamma.item(slot) / weight)
         self._has_advised = False
         s, y = store.pairs[slot]
-        np.subtract(new.u, old.u, s)
+        coordinates.step(old.u, new.u, s)
         y_y = square(np.subtract(new.r, old.r, y), new.metric)
         product = store.measure(new, slot).item
         s_s, s_r, s_y = product(slot, slot), product(capacity, slot), product(capacity + 1 + slot, slot)

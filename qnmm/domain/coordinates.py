@@ -13,10 +13,10 @@ from qnmm.domain.domain import Domain
 from qnmm.domain.limits import REACH
 from qnmm.linalg.blas import CACHED, PIECE, pieces
 
-# An array without axes is a cheaper operand than a Python number.
-_LOG_REACH, _MINUS_LOG_REACH = np.array(math.log(REACH)), np.array(-math.log(REACH))
-# From this length on, arithmetic costs more than calls do.
-_LONG = 2000
+# From so many bounded entries on, arithmetic costs more than calls do.
+LONG = 2000
+# Beyond this, a relative residual misses the logarithm by over 2%. It never passes the second number.
+_LARGE, _UTMOST = 0.5, math.nextafter(2.0, 0.0)
 
 
 @dataclass(slots=True, weakref_slot=True, eq=False)
@@ -54,8 +54,12 @@ class Linear:
     is_curved: NDArray[np.bool_] = np.array(False)
 
     def chart(self, x: Vector, image: Vector) -> tuple[Vector, Vector, Vector | None]:
-        """Return `x` and its residual in these coordinates, and the weights of the inner product there."""
+        """Return `x` as `step` takes it, its residual, and the weights of the inner product there."""
         return x, image - x, None
+
+    def step(self, start: Vector, end: Vector, out: Vector) -> None:
+        """Write the step between two charted points into `out`."""
+        np.subtract(end, start, out)
 
     def move(self, x: Vector, step: Vector) -> Vector:
         """Return the point at `step`, which is spent, from `x`."""
@@ -70,6 +74,9 @@ class Logarithmic(Linear):
     dx/du, which is Fisher's metric for probabilities and rates: an entry that vanishes stops counting.
     """
 
+    # An array without axes is a cheaper operand than a Python number.
+    _least, _most = np.array(-math.log(REACH)), np.array(math.log(REACH))
+
     def __init__(self, lower: Vector | float, upper: Vector | float) -> None:
         self.is_curved = np.isfinite(lower) | np.isfinite(upper)
         self._at: Any = None if self.is_curved.all() else np.flatnonzero(self.is_curved)
@@ -81,6 +88,23 @@ class Logarithmic(Linear):
         self._width = np.where(np.isfinite(upper - lower) & (lower < upper), upper - lower, 1.0)
         self._is_unit = bool((self._width == 1).all())
 
+    def chart(self, x: Vector, image: Vector) -> tuple[Vector, Vector, Vector | None]:
+        at = self._at
+        if at is None:
+            return self._chart_bounded(x, image)
+        whole = x.copy(), image - x, np.ones(x.size)
+        whole[0][at], whole[1][at], whole[2][at] = self._chart_bounded(x[at], image[at])
+        return whole
+
+    def _chart_bounded(self, x: Vector, image: Vector) -> tuple[Vector, Vector, Vector]:
+        u, slope = self._logit(x)
+        r, image_slope = self._logit(image)
+        r -= u
+        np.maximum(slope, image_slope, out=slope)
+        if not self._is_unit:
+            slope /= self._width
+        return u, r, slope
+
     def _logit(self, x: Vector) -> tuple[Vector, Vector]:
         """Return u, and dx/du times the width of the box."""
         below = self._below(x)
@@ -91,25 +115,11 @@ class Logarithmic(Linear):
         below *= above
         return np.log(odds, odds), below
 
-    def chart(self, x: Vector, image: Vector) -> tuple[Vector, Vector, Vector | None]:
-        at = self._at
-        u, slope = self._logit(x if at is None else x[at])
-        r, image_slope = self._logit(image if at is None else image[at])
-        r -= u
-        np.maximum(slope, image_slope, out=slope)
-        if not self._is_unit:
-            slope /= self._width
-        if at is None:
-            return u, r, slope
-        whole = x.copy(), image - x, np.ones(x.size)
-        whole[0][at], whole[1][at], whole[2][at] = u, r, slope
-        return whole
-
     def move(self, x: Vector, step: Vector) -> Vector:
         at = self._at
         bounded, growth = (x, step) if at is None else (x[at], step[at])
-        np.minimum(np.maximum(growth, _MINUS_LOG_REACH, out=growth), _LOG_REACH, out=growth)
-        _expm1(growth)
+        np.minimum(np.maximum(growth, self._least, out=growth), self._most, out=growth)
+        self._grow(growth)
         growth *= self._below(bounded)
         if self._above.exists:
             growth *= self._above(bounded) / (self._width + self._above.where_finite(growth))
@@ -118,13 +128,47 @@ class Logarithmic(Linear):
         step += x
         return step
 
+    def _grow(self, step: Vector) -> None:
+        """Replace a step by the share by which it makes the odds grow."""
+        np.expm1(step, step)
 
-def _expm1(v: Vector) -> None:
-    """Replace `v` by exp(v) − 1. A step needs few digits, and on long vectors Padé's form is far faster."""
-    if v.size < _LONG:
-        np.expm1(v, v)
-    else:
-        v /= (v * (1 / 12) - 0.5) * v + 1
+
+class Relative(Logarithmic):
+    """The same to second order, and with no logarithm: on a long vector those would take most of the time.
+
+    The step from the odds a to the odds b is 2(b − a)/(b + a), which is Δx over a mean slope. Such steps do
+    not add up, so a point is charted as itself.
+    """
+
+    _least, _most = np.array(-2 * (REACH - 1) / (REACH + 1)), np.array(2 * (REACH - 1) / (REACH + 1))
+
+    def _chart_bounded(self, x: Vector, image: Vector) -> tuple[Vector, Vector, Vector]:
+        slope, r = self._mean_slope(x, image), image - x
+        np.abs(slope, slope)  # A point may lie beyond a guessed bound, if only by rounding.
+        r /= slope
+        (large,) = (np.abs(r) > _LARGE).nonzero()
+        if large.size:  # These would hide that the map has landed on a bound.
+            r[large] = 2 * np.arctanh(np.maximum(np.minimum(r[large], _UTMOST), -_UTMOST) / 2)
+        return x, r, slope
+
+    def step(self, start: Vector, end: Vector, out: Vector) -> None:
+        np.subtract(end, start, out)
+        if (at := self._at) is None:
+            out /= self._mean_slope(start, end)
+        else:
+            out[at] /= self._mean_slope(start[at], end[at])
+
+    def _mean_slope(self, start: Vector, end: Vector) -> Vector:
+        if self._above.exists:
+            slope = self._below(start) * self._above(end) + self._below(end) * self._above(start)
+            slope /= 2 * self._width
+            return slope
+        middle = start + end
+        middle *= 0.5
+        return self._below(middle)
+
+    def _grow(self, step: Vector) -> None:
+        step /= 1 - 0.5 * step
 
 
 class _Distance:
@@ -147,7 +191,7 @@ class _Distance:
 
 
 class _Blockwise(Linear):
-    """`Logarithmic` for a long vector, a piece at a time."""
+    """`Relative` for a vector that outgrows the cache, a piece at a time."""
 
     def __init__(self, box: Box, size: int) -> None:
         self.is_curved = np.isfinite(box.lower) | np.isfinite(box.upper)
@@ -155,14 +199,18 @@ class _Blockwise(Linear):
         for piece in pieces(size, CACHED):
             lower, upper = (compact(np.broadcast_to(end, size)[piece]) for end in (box.lower, box.upper))
             is_curved = np.isfinite(lower).any() or np.isfinite(upper).any()
-            self._blocks.append((piece, Logarithmic(lower, upper) if is_curved else Linear()))
+            self._blocks.append((piece, Relative(lower, upper) if is_curved else Linear()))
 
     def chart(self, x: Vector, image: Vector) -> tuple[Vector, Vector, Vector | None]:
-        u, r, slope = np.empty(x.size), np.empty(x.size), np.empty(x.size)
+        r, slope = np.empty(x.size), np.empty(x.size)
         for piece, block in self._blocks:
-            u[piece], r[piece], weights = block.chart(x[piece], image[piece])
+            _, r[piece], weights = block.chart(x[piece], image[piece])
             slope[piece] = 1.0 if weights is None else weights
-        return u, r, slope
+        return x, r, slope
+
+    def step(self, start: Vector, end: Vector, out: Vector) -> None:
+        for piece, block in self._blocks:
+            block.step(start[piece], end[piece], out[piece])
 
     def move(self, x: Vector, step: Vector) -> Vector:
         for piece, block in self._blocks:
@@ -174,7 +222,9 @@ def coordinates_within(box: Box | None, size: int) -> Linear:
     """Return coordinates that are logarithmic wherever `box` has a finite bound."""
     if box is None:
         return Linear()
-    return Logarithmic(box.lower, box.upper) if size <= 2 * CACHED else _Blockwise(box, size)
+    if np.count_nonzero(np.broadcast_to(np.isfinite(box.lower) | np.isfinite(box.upper), size)) < LONG:
+        return Logarithmic(box.lower, box.upper)
+    return Relative(box.lower, box.upper) if size <= 2 * CACHED else _Blockwise(box, size)
 
 
 def natural_bounds(domain: Domain, size: int, far: float, *, guesses: bool) -> Box | None:

@@ -9,7 +9,7 @@ from qnmm.core.functions import Functions
 from qnmm.core.types import Vector
 from qnmm.domain.ballot import Ballot
 from qnmm.domain.box import Box
-from qnmm.domain.coordinates import Linear, Visit, coordinates_within, natural_bounds, square
+from qnmm.domain.coordinates import LONG, Linear, Visit, coordinates_within, natural_bounds, square
 from qnmm.domain.domain import SHORT, Domain, admit
 from qnmm.domain.units import Units
 
@@ -45,13 +45,14 @@ class Navigator:
         self._guesses, self._waits_to_guess = False, may_curve and domain.box is None
         self._lifts: NDArray[np.int8] | None = None
         self._images, self._has_rested = (x0, x0), False
+        self._kept_metric: Vector | None
         self._adopt(None)
         self._choose()
 
     def chart(self, x: Vector, image: Vector) -> Visit:
         """Return the map call in the coordinates."""
         u, r, slope = self.coordinates.chart(x, image)
-        metric = self.units.metric(slope)
+        metric = self.units.metric(slope) if self._kept_metric is None else self._kept_metric
         if self.ballot.is_level:
             return Visit(x, image, u, r, None, math.sqrt(square(r, None)), metric)
         return Visit(x, image, u, r, metric, math.sqrt(square(r, metric)))
@@ -62,6 +63,8 @@ class Navigator:
             visit = self.chart(visit.x, visit.image)
         if not self.ballot.is_level:
             self.units.observe(visit)
+        # A new metric voids every inner product of the secant model, which is dear if the vectors are long.
+        self._kept_metric = visit.metric if self._keeps_metric and self.units.is_at_rest else None
         self._images = self._images[1], visit.image
         return visit
 
@@ -159,6 +162,8 @@ class Navigator:
             self._domain.note_bend()
         self.coordinates: Linear = coordinates_within(bounds, self._size)
         self.units = Units(self._domain.lengths, self.coordinates.is_curved)
+        self._keeps_metric = bounds is not None and self._size >= LONG
+        self._kept_metric = None
         self._has_straight_entries = not self.coordinates.is_curved.all()
         self.ballot = Ballot(is_open=self._size > 2 and not self._has_straight_entries)
 

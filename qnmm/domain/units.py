@@ -42,6 +42,11 @@ class Units:
         self._scales = np.empty(0)
         self._weights: Vector | None = None
 
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the next visit is not one of those from which the units are learnt."""
+        return self._count >= EARLY and (self._count + 1) % EVERY > 0
+
     def metric(self, slope: Vector | None) -> Vector | None:
         """Return the weights of the inner product, given those of the coordinates, which are spent."""
         if self._weights is None or slope is None:
