@@ -4,9 +4,10 @@ import weakref
 
 import numpy as np
 
-from qnmm.core.types import Matrix, Vector
+from qnmm.core.types import Vector
 from qnmm.domain.coordinates import Visit
-from qnmm.linalg.blas import PIECE, add_multiple, pieces
+from qnmm.linalg.blas import PIECE, pieces
+from qnmm.linalg.direct import add_multiple, fortran
 
 # With more entries than this in its steps, a table is cheaper to mend than to compute.
 _LARGE = 6000
@@ -27,6 +28,8 @@ class Pairs:
     pairs : list of (s, y)
     table : ndarray
         The inner product of each row with each step, in the metric of the visit last measured.
+    with_steps, with_residual, with_changes : ndarray
+        Its three parts, flat: S Sᵀ, S r and Y Sᵀ.
     """
 
     def __init__(self, size: int, capacity: int) -> None:
@@ -38,9 +41,12 @@ class Pairs:
 
     def use(self, count: int) -> None:
         """Work with the first so many pairs."""
-        self._mends_left = 0
-        self._S, self.rows = self._room[:count], self._room[: self._capacity + 1 + count]
-        self.Y = self.rows[self._capacity + 1 :]
+        self._mends_left, first_change = 0, self._capacity + 1
+        self._S, self.rows = self._room[:count], self._room[: first_change + count]
+        self.Y = self.rows[first_change:]
+        self.table = np.empty((first_change + count, count))
+        self._entries, self.with_residual = self.table.ravel(), self.table[self._capacity]
+        self.with_steps, self.with_changes = self._entries[: count**2], self._entries[first_change * count :]
 
     def fold(self, leaving: int, heir: int, share: float) -> None:
         """Add a multiple of one pair to another."""
@@ -48,26 +54,27 @@ class Pairs:
         add_multiple(heirs_s, share, s)
         add_multiple(heirs_y, share, y)
         if self._mends_left:
-            for lines in (self.table.T, self.table, self.table[self._capacity + 1 :]):
-                lines[heir] += share * lines[leaving]
+            length, count = self.table.shape
+            fortran.daxpy(self._entries, self._entries, length, share, leaving, count, heir, count)
+            for part in (self.with_steps, self.with_changes):
+                fortran.daxpy(part, part, count, share, leaving * count, 1, heir * count)
 
-    def measure(self, visit: Visit, new_pair: int | None = None) -> Matrix:
-        """Return the table for a visit. Since the last call, only `new_pair` has been overwritten."""
+    def measure(self, visit: Visit, new_pair: int | None = None) -> None:
+        """Fill the table for a visit. Since the last call, only `new_pair` has been overwritten."""
         if new_pair is None and self._visit() is visit:
-            return self.table
+            return
         S, rows, metric = self._S, self.rows, visit.metric
         self._visit, self.r[:] = weakref.ref(visit), visit.r
         if S.size <= _LARGE:
-            self.table: Matrix = rows.dot((S if metric is None else S * metric).T)
+            rows.dot((S if metric is None else S * metric).T, self.table)
         elif self._mends_left and new_pair is not None and self._is_in(metric):
             self._mend(new_pair, metric)
         else:
-            self.table = np.zeros((len(rows), len(S)))
+            self.table[:] = 0.0
             for piece in pieces(self.r.size, PIECE):
                 self.table += rows[:, piece] @ _weigh(S, metric, piece).T
             # The references are weak, so that old vectors are freed.
             self._mends_left, self._metric = _MENDS, None if metric is None else weakref.ref(metric)
-        return self.table
 
     def _is_in(self, metric: Vector | None) -> bool:
         return self._metric is None if metric is None else bool(self._metric and self._metric() is metric)

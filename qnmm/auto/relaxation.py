@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from qnmm.auto.secant_model import SecantModel
 from qnmm.core.types import Vector
 from qnmm.domain.domain import Domain
-from qnmm.linalg.blas import dot
+from qnmm.linalg.direct import add_multiple, inner
 
 # A step aims at this share of the length that would have been best for the last one.
 SHARE = 0.8
@@ -60,16 +60,15 @@ class Relaxation:
         if boost is not None:
             self._boosted = line = _Line(weighted * boost, rest)
             boost *= rest
-            boost *= self._trust
-            step += boost
+            add_multiple(step, self._trust, boost)
             # What the boost adds to the stretch, on average over its entries.
-            self._gain = float(dot(line.direction, boost)) / (line.slope + 1e-300)
+            self._gain = self._trust * inner(line.direction, boost) / (line.slope + 1e-300)
 
     def _boost(self, metric: Vector, horizon: float) -> Vector | None:
         if self._domain.matrices:  # A covariance's edge is not where its entries are small.
             return None
         weights = metric if self._mask is None else metric[self._mask]
-        typical = dot(weights, weights) / np.add.reduce(weights)
+        typical = inner(weights, weights) / np.add.reduce(weights)
         if not typical > NEAR * weights.item(weights.argmin()):
             return None
         boost: Vector = typical / metric
@@ -101,9 +100,9 @@ class _Line:
     __slots__ = ("direction", "slope")
 
     def __init__(self, direction: Vector, residual: Vector) -> None:
-        self.direction, self.slope = direction, float(dot(direction, residual))
+        self.direction, self.slope = direction, inner(direction, residual)
 
     def best_multiple(self, residual: Vector) -> float:
         """Return the multiple of the step, which led to `residual`, at which the slope would vanish."""
-        fall = self.slope - float(dot(self.direction, residual))
+        fall = self.slope - inner(self.direction, residual)
         return self.slope / fall if 0 < fall < math.inf else math.inf

@@ -4,14 +4,14 @@ import functools
 import math
 import operator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from qnmm.auto.pairs import Pairs
-from qnmm.core.types import Matrix, Vector
+from qnmm.core.types import Vector
 from qnmm.domain.coordinates import Linear, Visit, square
-from qnmm.linalg.blas import combine, dot
+from qnmm.linalg.blas import combine
+from qnmm.linalg.direct import add_multiple, fortran, inner
 
 # Each pair is damped this much more than the next newer one.
 AGEING = 2.75
@@ -23,18 +23,11 @@ SADDLE_CUT = 4.0
 SHORT_MEMORY = 4
 
 
-@functools.cache
-def _gesv() -> Any:
-    from scipy.linalg.lapack import dgesv
-
-    return dgesv
-
-
 @functools.lru_cache(maxsize=80)
-def _distrust(count: int, newest: int) -> Matrix:
-    """Return the covariance of the pairs' errors, beside that of the newest pair."""
+def _distrust(count: int, newest: int) -> Vector:
+    """Return the covariance of the pairs' errors, flat, beside that of the newest pair."""
     errors = AGEING ** np.minimum((newest - np.arange(count)) % count / 2, 100)
-    return np.outer(errors, errors) * (SHARED_ERROR + (1 - SHARED_ERROR) * np.eye(count))
+    return np.ravel(np.outer(errors, errors) * (SHARED_ERROR + (1 - SHARED_ERROR) * np.eye(count)))
 
 
 @dataclass(slots=True)
@@ -76,7 +69,6 @@ class SecantModel:
 
     def __init__(self, size: int, capacity: int) -> None:
         self._capacity, self._store = capacity, Pairs(size, capacity)
-        self._weights = np.zeros(2 * capacity + 1)
         # With room for every direction, an old pair holds nothing that the newer ones lack.
         self._folds = 2 < capacity < size
         self.clear()
@@ -84,6 +76,7 @@ class SecantModel:
     def clear(self) -> None:
         """Forget every pair."""
         self.count, self._slot = 0, -1
+        self._weights = np.zeros(2 * self._capacity + 1)
         self._has_advised = self.is_folding = False
         self.newest: Pair | None = None
 
@@ -103,7 +96,8 @@ class SecantModel:
         s, y = store.pairs[slot]
         coordinates.step(old.u, new.u, s)
         y_y = square(np.subtract(new.r, old.r, y), new.metric)
-        product = store.measure(new, slot).item
+        store.measure(new, slot)
+        product = store.table.item
         s_s, s_r, s_y = product(slot, slot), product(capacity, slot), product(capacity + 1 + slot, slot)
         stiffness, rate = (math.sqrt(y_y / s_s), s_y / s_s) if s_s else (1.0, 0.0)
         contraction = abs(1 + 2 * rate + stiffness * stiffness) ** 0.5
@@ -114,11 +108,10 @@ class SecantModel:
         capacity, count = self._capacity, self.count + 1
         self._store.use(count)
         self.count, self._used_weights = count, self._weights[: capacity + 1 + count]
-        self._weights[:capacity], self.is_folding = (
-            0.0,
-            self._folds and (count == capacity or capacity <= SHORT_MEMORY),
-        )
+        self.is_folding = self._folds and (count == capacity or capacity <= SHORT_MEMORY)
         self._gamma, self._relaxed = self._weights[:count], self._used_weights[capacity + 1 :]
+        self._system = np.empty(count * count)
+        self._square, self._diagonal = self._system.reshape(count, count).T, self._system[:: count + 1]
 
     def advise(
         self, visit: Visit, horizon: float, damping: float, stretch: float
@@ -131,33 +124,40 @@ class SecantModel:
 
         None advises an ordinary plain step.
         """
-        capacity, count = self._capacity, self.count
         if self.newest is None:
             return None
-        products = self._store.measure(visit)
+        self._store.measure(visit)
         # The floor is for a map that only drifts, where Y is zero.
-        ridge = _distrust(count, self._slot) * (damping * self.newest.stiffness + 1e-12 / horizon)
-        while True:
-            system = ridge + 1 / horizon
-            system *= products[:count]
-            system -= products[capacity + 1 :]
-            gamma, determinant = _solve(system.T, products[capacity])
-            # If the map repels along some mode within the horizon, the step would lead back to a saddle.
-            if determinant > 0 or horizon <= 1:
-                break
+        ridge = damping * self.newest.stiffness + 1e-12 / horizon
+        # If the map repels along some mode within the horizon, the step would lead back to a saddle.
+        while not (determinant := self._solve(ridge, horizon)) > 0 and horizon > 1:
             horizon /= SADDLE_CUT
-        if not (determinant and gamma.dot(gamma) < math.inf):
+        if not (determinant and fortran.ddot(self._gamma, self._gamma) < math.inf):
             self.clear()
             return None
-        self._gamma[:], self._has_advised = gamma, True
-        np.multiply(gamma, stretch, self._relaxed)
-        self._weights[capacity] = stretch - 1
+        self._has_advised = True
+        fortran.dscal(stretch, fortran.dcopy(self._gamma, self._relaxed))
+        self._weights[self._capacity] = stretch - 1
         return combine(self._used_weights, self._store.rows), horizon
+
+    def _solve(self, ridge: float, horizon: float) -> float:
+        """Solve for γ, and return the sign of the determinant."""
+        store, system, count = self._store, self._system, self.count
+        fortran.dscal(ridge, np.multiply(_distrust(count, self._slot), store.with_steps, system))
+        fortran.daxpy(store.with_steps, system, count * count, 1 / horizon)
+        fortran.daxpy(store.with_changes, system, count * count, -1.0)
+        target = fortran.dcopy(store.with_residual, self._gamma)
+        _, pivots, _, is_singular = fortran.dgesv(self._square, target, True, True)  # Both in place.
+        if is_singular:
+            return 0.0
+        swaps = sum(map(operator.ne, pivots.tolist(), range(count)))
+        # The product keeps its sign when it underflows.
+        return math.copysign(1.0, math.prod(self._diagonal.tolist())) * (-1.0 if swaps % 2 else 1.0)
 
     def rest(self) -> Vector:
         """Return the model's residual in the last advice."""
         rest = combine(self._gamma, self._store.Y)
-        rest += self._store.r
+        add_multiple(rest, 1.0, self._store.r)
         return rest
 
     def asymmetry_beside(self, rival: Vector | None) -> float:
@@ -168,19 +168,9 @@ class SecantModel:
         if rival is not None:
             s, old_s = s * rival, old_s * rival
         own = _asymmetry(product(new, new), product(old, new), product(new, old), product(old, old))
-        return own - _asymmetry(dot(s, y), dot(s, old_y), dot(old_s, y), dot(old_s, old_y))
+        return own - _asymmetry(inner(s, y), inner(s, old_y), inner(old_s, y), inner(old_s, old_y))
 
 
 def _asymmetry(first: float, upper: float, lower: float, last: float) -> float:
     """Return the log of how far a matrix of two rows is from symmetric."""
     return math.log(abs(upper - lower) / (math.sqrt(abs(first * last)) + 1e-300) + 1e-6)
-
-
-def _solve(matrix: Matrix, target: Vector) -> tuple[Vector, float]:
-    """Return the solution and the sign of the determinant. The matrix is spent."""
-    lu, pivots, solution, is_singular = _gesv()(matrix, target, True)
-    swaps = sum(map(operator.ne, pivots.tolist(), range(len(target))))
-    # The product keeps its sign when it underflows.
-    return solution, 0.0 if is_singular else math.copysign(1.0, math.prod(lu.diagonal().tolist())) * (
-        -1
-    ) ** swaps

@@ -82,8 +82,12 @@ class Layout:
 
     def read(self, value: Any, source: str) -> Vector:
         """Return a flat copy of the point that the function called `source` returned."""
+        return self.check(value, source).flatten("F")
+
+    def check(self, value: Any, source: str) -> NDArray[np.float64]:
+        """Return that point as an array that flattens by column. It may be the function's own."""
         if type(value) is np.ndarray and value.shape == self.shape and value.dtype is _FLOAT64:
-            return value.flatten("F")
+            return value
         array = real_array(self._in_start_order(value))
         if array is None or not self._fits(array.shape):
             expected = f"{self.size} number{'s' * (self.size > 1)}"
@@ -92,7 +96,7 @@ class Layout:
             raise ReturnValueError(
                 f"{source} returned {describe(value)}; expected {expected}, like the start"
             )
-        return array.flatten("F")
+        return array
 
     def _fits(self, shape: tuple[int, ...]) -> bool:
         # A row or column is unambiguous; a matrix in another shape could be in either order.

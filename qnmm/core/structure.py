@@ -80,6 +80,9 @@ class Structure(Layout):
         return self._build([part.argument(x[span]) for _, _, part, span in self._placed])
 
     def read(self, value: Any, source: str) -> Vector:
+        return self.check(value, source)  # Joining the parts has copied them.
+
+    def check(self, value: Any, source: str) -> Vector:
         entries = self.entries_like_start(value)
         if entries is None or entries.keys() - self.constants.keys() != self.parts.keys():
             parts = f"{len(self._keys)} parts" if self.is_positional else f"the parts {self._keys}"
@@ -94,7 +97,8 @@ class Structure(Layout):
                     f"{source}{self.subscript(key)} returned {reprlib.repr(returned)}, but the start has "
                     f"{reprlib.repr(constant)} there, which is no parameter and must pass through unchanged"
                 )
-        return np.concatenate([part.read(entries[key], source + name) for key, name, part, _ in self._placed])
+        arrays = [part.check(entries[key], source + name).T for key, name, part, _ in self._placed]
+        return np.concatenate(arrays, axis=None)
 
     def entries_like_start(self, value: Any) -> dict[Any, Any] | None:
         """Return the entries of `value` under the start's kind of key, or None if it has no such keys."""

@@ -52,7 +52,10 @@ class Box:
 
     def contains(self, x: Vector) -> bool:
         """Return whether `x` is within the bounds."""
-        return bool(np.count_nonzero((self.lower <= x) & (x <= self.upper)) == x.size)
+        lower, upper = self.lower, self.upper
+        if isinstance(lower, float) and isinstance(upper, float):  # NaN counts as the least entry.
+            return bool(lower <= x.item(x.argmin()) and (upper == math.inf or x.item(x.argmax()) <= upper))
+        return bool(np.count_nonzero((lower <= x) & (x <= upper)) == x.size)
 
     def clip(self, x: Vector) -> Vector:
         """Return the nearest point within the bounds. NaN stays."""

@@ -12,6 +12,7 @@ from qnmm.domain.box import Box, compact
 from qnmm.domain.domain import Domain
 from qnmm.domain.limits import REACH
 from qnmm.linalg.blas import CACHED, PIECE, pieces
+from qnmm.linalg.direct import fortran
 
 # From so many bounded entries on, arithmetic costs more than calls do.
 LONG = 2000
@@ -38,7 +39,8 @@ class Visit:
 def square(v: Vector, metric: Vector | None) -> float:
     """Return the squared length of `v`."""
     if v.size <= PIECE:
-        return float(v.dot(v if metric is None else v * metric))
+        length: float = fortran.ddot(v, v if metric is None else v * metric)
+        return length
     return math.fsum(square(v[piece], None if metric is None else metric[piece]) for piece in pieces(v.size))
 
 

@@ -148,7 +148,7 @@ class Domain:
             if (margin := edge.margin(y)) < (room := edge.margin(anchor)) / REACH:
                 share = max(0.0, SHORT * room / (room - margin)) if room > margin else 0.0
                 y[edge.members] = anchor[edge.members] + share * (y - anchor)[edge.members]
-        return y if self.box is None or self.limits.contains(y) else self.box.clip(y)
+        return y if self.box is None or self.box.contains(y) else self.box.clip(y)
 
     def spare(self, y: Vector, x: Vector, image: Vector) -> Vector:
         """Return `y`, but no nearer than `image` to an edge that adds next to nothing to the residual at `x`.
@@ -213,9 +213,11 @@ def admit(fn: Functions, y: Vector, anchor: Vector) -> Vector | None:
     """Return a point at or towards `y` that the user's functions call feasible, or None if none was found."""
     model = fn.model
     if model.pconstr is None:
-        if model.project is None and model.boundary is not None:
-            y = anchor + min(1.0, SHORT * fn.boundary(anchor, y - anchor)[1]) * (y - anchor)
-        return fn.project(y)
+        if model.project is not None:
+            return fn.project(y)
+        if model.boundary is None:
+            return y
+        return anchor + min(1.0, SHORT * fn.boundary(anchor, y - anchor)[1]) * (y - anchor)
     if fn.feasible(y):
         return y
     if model.project is not None:

@@ -12,6 +12,7 @@ from qnmm.domain.box import Box
 from qnmm.domain.coordinates import LONG, Linear, Visit, coordinates_within, natural_bounds, square
 from qnmm.domain.domain import SHORT, Domain, admit
 from qnmm.domain.units import Units
+from qnmm.linalg.direct import fortran
 
 # Guessed bounds count from the first rejected step. With few entries, a change by this factor will do too.
 GUESS_TRIGGER, _FEW = 3.0, 30
@@ -77,7 +78,7 @@ class Navigator:
     def has_leapt(self, visit: Visit) -> bool:
         """Return whether the residual is mostly a landing on a bound, or a leap from one."""
         r = visit.r
-        if self._bounds is None or visit.metric is None or -_LEAP < r[r.argmin()] <= r[r.argmax()] < _LEAP:
+        if self._bounds is None or visit.metric is None or abs(r.item(fortran.idamax(r))) < _LEAP:
             return False
         leaps = np.flatnonzero((np.abs(r) > _LEAP) & self.coordinates.is_curved)
         return bool(r[leaps] ** 2 @ visit.metric[leaps] > 0.5 * visit.length**2)

@@ -20,9 +20,10 @@ EARLY, EVERY, MEMORY = 8, 4, 16
 _FEW, LAST = 500, 32
 # An entry that moves less than this share of its size may be moving by rounding alone.
 _STILL = 1e-6
-# More entries than the first number are looked at less often, and one in the second, a prime, shows their
-# spread.
-_MANY, _SAMPLED = 50_000, 23
+# More entries than this are looked at less often.
+_MANY = 50_000
+# Among more than the first number, one in the second, a prime, shows their spread.
+_ENOUGH, _SAMPLED = 10_000, 23
 
 
 class Units:
@@ -100,7 +101,7 @@ class Units:
         return sizes if slope is None else np.where(self._is_curved[piece], slope[piece], sizes)
 
     def _review(self, residual: Vector) -> None:
-        sample = slice(None, None, 1 if residual.size <= _MANY else _SAMPLED)
+        sample = slice(None, None, 1 if residual.size <= _ENOUGH else _SAMPLED)
         all_kinds = 2 * np.arange(len(self._lengths)).repeat(self._lengths) + self._is_curved
         kinds, has_moved = all_kinds[sample], residual[sample] != 0
         counts = np.bincount(kinds, has_moved)

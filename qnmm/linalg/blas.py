@@ -4,10 +4,8 @@ Long vectors go to the BLAS in pieces. That keeps temporaries in the cache, and 
 these kernels wait on memory, so more threads gain little, and on a busy machine they stall for milliseconds.
 """
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -83,20 +81,6 @@ def combine(weights: Vector, rows: Matrix) -> Vector:
         for piece in _column_blocks(rows):
             np.matmul(weights, rows[:, piece], total[piece])
     return total
-
-
-@functools.cache
-def _axpy() -> Any:
-    from scipy.linalg.blas import daxpy
-
-    return daxpy
-
-
-def add_multiple(total: Vector, weight: float, vector: Vector) -> None:
-    """Add weight·vector to `total`, which is contiguous, in place."""
-    size, axpy = len(total), _axpy()
-    for start in range(0, size, PIECE):
-        axpy(vector, total, min(PIECE, size - start), weight, start, 1, start)
 
 
 def weighted_sum(weights: Sequence[float], vectors: Sequence[Vector]) -> Vector:

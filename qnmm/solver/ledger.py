@@ -79,8 +79,10 @@ class Ledger(Guard, ABC):
         for seen in reversed(self.recent):
             if seen.x is x and seen.value is not None:
                 return seen.value
-            if seen.image is x and seen.image_value is not None:
-                return seen.image_value
+            if seen.image is x:
+                if seen.image_value is not None:
+                    return seen.image_value
+                break  # No earlier call has seen it.
         last = self._last_valued
         return last.value if last.x is x and last.value < math.inf else None
 
