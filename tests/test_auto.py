@@ -54,17 +54,20 @@ def test_long_vectors_get_the_same_advice_from_a_table_that_is_mended_piece_by_p
     rng, size = np.random.default_rng(1), 5000
     whole, in_pieces, metric = SecantModel(size, 8), SecantModel(size, 8), None
     monkeypatch.setattr(pairs, "PIECE", 1200)
+    old = visit(np.zeros(size), np.zeros(size))
     for turn in range(40):
         if weighted_for and not turn % weighted_for:
             metric = None if turn % 20 == 15 else rng.random(size)
-        s, r = rng.normal(size=(2, size))
-        new, steps = visit(s, -s * np.linspace(0.1, 0.6, size), metric), []
+        u = rng.normal(size=size)
+        new, steps = visit(u, -u * np.linspace(0.1, 0.6, size), metric), []
+        accepted = new if turn % 11 else old
         for model, large in ((whole, np.inf), (in_pieces, 0)):
             monkeypatch.setattr(pairs, "_LARGE", large)
-            model.push(visit(0 * s, 0 * s), new, Linear())
-            if turn % 7 != 3:  # Plain steps push without asking, and a rejection asks from elsewhere.
-                steps.append(model.advise(new if turn % 11 else visit(s, r, metric), 50.0, 1e-3, 1.5)[0])
+            model.push(old, new, Linear())
+            if turn % 7 != 3:  # Plain steps push without asking.
+                steps.append(model.advise(accepted, 50.0, 1e-3, 1.5)[0])
         assert not steps or np.allclose(*steps, rtol=1e-7)
+        old = accepted
 
 
 @pytest.mark.parametrize("withheld", [{}, {"objfn": None}, {"bounds": None}])

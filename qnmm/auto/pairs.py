@@ -59,35 +59,46 @@ class Pairs:
             for part in (self.with_steps, self.with_changes):
                 fortran.daxpy(part, part, count, share, leaving * count, 1, heir * count)
 
-    def measure(self, visit: Visit, new_pair: int | None = None) -> None:
-        """Fill the table for a visit. Since the last call, only `new_pair` has been overwritten."""
-        if new_pair is None and self._visit() is visit:
-            return
-        S, rows, metric = self._S, self.rows, visit.metric
+    def measure(self, visit: Visit) -> None:
+        """Have the table stand for a visit. No pair has changed since it was last filled."""
+        if self._visit() is not visit:
+            self._fill(visit)
+
+    def measure_pair(self, slot: int, old: Visit, new: Visit) -> None:
+        """The same for `new`, after the step to it from `old` has been written into a slot."""
+        if self._mends_left and self._visit() is old and self._is_in(new.metric):
+            self._mend(slot, new)
+        else:
+            self._fill(new)
+
+    def _turn_to(self, visit: Visit) -> None:
+        # References to visits and metrics are weak, so that old vectors are freed.
         self._visit, self.r[:] = weakref.ref(visit), visit.r
+
+    def _fill(self, visit: Visit) -> None:
+        self._turn_to(visit)
+        S, rows, metric = self._S, self.rows, visit.metric
         if S.size <= _LARGE:
             rows.dot((S if metric is None else S * metric).T, self.table)
-        elif self._mends_left and new_pair is not None and self._is_in(metric):
-            self._mend(new_pair, metric)
-        else:
-            self.table[:] = 0.0
-            for piece in pieces(self.r.size, PIECE):
-                self.table += rows[:, piece] @ _weigh(S, metric, piece).T
-            # The references are weak, so that old vectors are freed.
-            self._mends_left, self._metric = _MENDS, None if metric is None else weakref.ref(metric)
+            return
+        self.table[:] = 0.0
+        for piece in pieces(self.r.size, PIECE):
+            self.table += rows[:, piece] @ _weigh(S, metric, piece).T
+        self._mends_left, self._metric = _MENDS, None if metric is None else weakref.ref(metric)
 
     def _is_in(self, metric: Vector | None) -> bool:
         return self._metric is None if metric is None else bool(self._metric and self._metric() is metric)
 
-    def _mend(self, slot: int, metric: Vector | None) -> None:
-        (s, y), table, count = self.pairs[slot], self.table, len(self._S)
-        with_s, with_r, with_y = np.zeros(len(table)), np.zeros(count), np.zeros(count)
+    def _mend(self, slot: int, visit: Visit) -> None:
+        self._turn_to(visit)
+        s, table, count = self.pairs[slot][0], self.table, len(self._S)
+        with_s, with_r = np.zeros(len(table)), np.zeros(count)
         for piece in pieces(s.size, PIECE):
-            with_s += self.rows[:, piece] @ _weigh(s, metric, piece)
-            with_r += self._S[:, piece] @ _weigh(self.r, metric, piece)
-            with_y += self._S[:, piece] @ _weigh(y, metric, piece)
-        table[slot], table[self._capacity] = with_s[:count], with_r
-        table[self._capacity + 1 + slot], table[:, slot] = with_y, with_s
+            with_s += self.rows[:, piece] @ _weigh(s, visit.metric, piece)
+            with_r += self._S[:, piece] @ _weigh(self.r, visit.metric, piece)
+        # The new y is the change in r, and so are its products.
+        table[self._capacity + 1 + slot] = with_r - self.with_residual
+        table[slot], table[self._capacity], table[:, slot] = with_s[:count], with_r, with_s
         self._mends_left -= 1
 
 

@@ -96,7 +96,7 @@ class SecantModel:
         s, y = store.pairs[slot]
         coordinates.step(old.u, new.u, s)
         y_y = square(np.subtract(new.r, old.r, y), new.metric)
-        store.measure(new, slot)
+        store.measure_pair(slot, old, new)
         product = store.table.item
         s_s, s_r, s_y = product(slot, slot), product(capacity, slot), product(capacity + 1 + slot, slot)
         stiffness, rate = (math.sqrt(y_y / s_s), s_y / s_s) if s_s else (1.0, 0.0)
