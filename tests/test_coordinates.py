@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.hard import load, play
+from benchmarks.hard.referee import Verdict
 from qnmm import solve
 from qnmm.domain import coordinates, navigator
 from qnmm.domain.box import Box, compact
@@ -71,6 +73,17 @@ def test_rounding_beyond_a_guessed_bound_gives_no_negative_weight():
     assert weights.min() > 0
 
 
+def count_as_long(monkeypatch, size):
+    for module in (coordinates, navigator):
+        monkeypatch.setattr(module, "LONG", size)
+
+
+@pytest.mark.parametrize("name", ["variance_components", "zero_inflated", "mixing_grid", "occupancy"])
+def test_optima_on_a_bound_are_found_by_the_steps_of_long_vectors_too(monkeypatch, name):
+    count_as_long(monkeypatch, 1)
+    assert play(load(name, 0), "full").verdict is Verdict.RIGHT
+
+
 def blur(x):
     return np.convolve(x, [0.24, 0.52, 0.24], "same")
 
@@ -86,9 +99,16 @@ def test_a_long_bounded_fit_needs_no_more_calls_than_with_true_logarithms(monkey
         return (x * blur(data / blur(x)) + 1e-3) / (seen + 1e-3)
 
     fit = solve(step, np.ones(3000), bounds=(0, None))
-    for module in (coordinates, navigator):
-        monkeypatch.setattr(module, "LONG", np.inf)
+    count_as_long(monkeypatch, np.inf)
     exact = solve(step, np.ones(3000), bounds=(0, None))
     assert fit.success
     assert np.allclose(fit.x, exact.x, atol=1e-3)
     assert fit.map_calls < 1.25 * exact.map_calls
+
+
+@pytest.mark.parametrize("upper", [np.inf, 1.0, np.ones(3)])
+@pytest.mark.parametrize(
+    ("entry", "is_inside"), [(0.0, True), (1.0, True), (-1e-300, False), (np.nan, False)]
+)
+def test_a_box_holds_its_bounds_and_no_nan(upper, entry, is_inside):
+    assert Box(0.0, upper).contains(np.array([0.5, entry, 0.25])) is is_inside
