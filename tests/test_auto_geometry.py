@@ -101,7 +101,7 @@ def test_a_long_vector_is_held_within_its_limits_piece_by_piece(signs):
     signs = np.resize(signs, size)
     image, wild = signs * rng.random(size), 3 * rng.normal(size=size)
     domain = Domain(Layout(image))
-    domain.learn(image)
+    domain.learn(image, image)
     tenth = np.abs(image) / 10
     expected = signs * np.clip(signs * wild, tenth, tenth + 0.9)
     np.testing.assert_allclose(domain.hold(wild, image), expected)

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from qnmm import solve
+from qnmm.core.layout import Layout
+from qnmm.domain.domain import Domain
 from qnmm.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::qnmm.ConvergenceWarning")
@@ -106,6 +108,20 @@ def test_covariances_stay_symmetric_and_definite(seed, method, form):
     matrices = np.reshape(arguments_of(step, start, loss, method), (-1, 3, 3))
     assert np.abs(matrices - matrices.swapaxes(1, 2)).max() < 1e-12
     assert np.linalg.eigvalsh(matrices).min() > -1e-10
+
+
+@pytest.mark.parametrize(("given_correlation", "stays_definite"), [(1 - 1e-15, True), (0.7, False)])
+def test_a_singular_image_counts_against_the_map_only_if_its_argument_was_not(
+    given_correlation, stays_definite
+):
+    def matrix(correlation):
+        return np.array([1, correlation, correlation, 1.0])
+
+    domain = Domain(Layout(np.eye(2)))
+    # The third call stands for a trial that was rejected.
+    for x, image in ((0, 0.3), (0.3, 0.5), (0.5, 0.6), (given_correlation, 1 + 1e-15)):
+        domain.learn(matrix(x), matrix(image))
+    assert len(domain.matrices[0].definite) == stays_definite
 
 
 @pytest.mark.parametrize("method", ["auto", "squarem", "lbqn"])

@@ -146,7 +146,7 @@ class Anderson(Scheme[AutoSettings]):
             halfway, image = image, call(image)
             is_finite = self.fn.residual(halfway, image) < math.inf
         if is_finite:
-            self._navigator.learn(image)
+            self._navigator.learn(x, image)
             self._follow_coordinates()
         elif not is_trial:
             raise AccelerationError("fixptfn overflowed on a plain step; the iteration diverges")

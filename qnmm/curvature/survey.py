@@ -108,7 +108,7 @@ class Survey:
         """Add what two points share, and drop whatever an image breaks."""
         domain = Domain(self._calls.layout, self._box)
         for point in (one, other):
-            domain.learn(point.copy())
+            domain.learn(point, point.copy())
         for sums in domain.sums:
             self._sums.update(map(tuple, np.split(sums.members, sums.lengths.cumsum()[:-1])))
         self._sums = {members for members in self._sums if self._is_kept(members, self._images)}

@@ -74,8 +74,8 @@ class Domain:
         image[:] = self.box.clip(image)
         return False
 
-    def learn(self, image: Vector) -> bool:
-        """Let go of whatever a finite image breaks. Return False if it had to be clipped to the bounds."""
+    def learn(self, x: Vector, image: Vector) -> bool:
+        """Let go of whatever the finite image of `x` breaks. Return False if it was clipped to the bounds."""
         if image is self._latest:
             return True
         is_inside = True
@@ -90,9 +90,7 @@ class Domain:
             if self.sums:
                 self.sums = [kept for sums in self.sums if (kept := sums.kept_by(image))]
             if self.matrices:
-                self.matrices = [
-                    left for stack in self.matrices if (left := stack.kept_by(image, self._latest))
-                ]
+                self.matrices = [left for stack in self.matrices if (left := stack.kept_by(x, image))]
             if self.remainders:
                 self.remainders = [edge for edge in self.remainders if edge.margin(image) > -1e-12]
         self._latest = image

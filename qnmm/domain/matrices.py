@@ -15,7 +15,7 @@ from qnmm.domain.sums import Positions
 _BLOCKS_UP_TO = 20_000
 # A correlation matrix with a smaller eigenvalue is singular for all that rounding can tell.
 _SINGULAR = 1e-12
-# One that was already within the first of these may stray as far as the second, and has still been kept.
+# If the map was given one within the first of these, it may stray as far as the second, and is still kept.
 _NEARLY_SINGULAR, _STRAY = 1e-6, -1e-9
 
 
@@ -34,13 +34,13 @@ class Matrices:
         self.members, self.definite, self._rounding = members, definite, rounding
         self._mirrored = members.swapaxes(1, 2).copy()
 
-    def kept_by(self, image: Vector, before: Vector) -> Self | None:
-        """Return what `image` keeps too, after the image `before`, or None if that is nothing."""
+    def kept_by(self, x: Vector, image: Vector) -> Self | None:
+        """Return what the image of `x` keeps too, or None if that is nothing."""
         is_symmetric = _is_symmetric(image[self.members], self._rounding)
         if is_symmetric.all() and _has_cholesky(image[self.definite]):
             return self
         stack = image[self.definite]
-        floor = np.where(least_eigenvalues(before[self.definite]) < _NEARLY_SINGULAR, _STRAY, _SINGULAR)
+        floor = np.where(least_eigenvalues(x[self.definite]) < _NEARLY_SINGULAR, _STRAY, _SINGULAR)
         definite = self.definite[_is_symmetric(stack, self._rounding) & (least_eigenvalues(stack) > floor)]
         return (
             type(self)(self.members[is_symmetric], definite, self._rounding) if is_symmetric.any() else None

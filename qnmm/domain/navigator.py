@@ -69,9 +69,9 @@ class Navigator:
         self._images = self._images[1], visit.image
         return visit
 
-    def learn(self, image: Vector) -> None:
+    def learn(self, x: Vector, image: Vector) -> None:
         """Show the domain a finite image, and let go of any guessed bounds that it breaks."""
-        self._domain.learn(image)
+        self._domain.learn(x, image)
         if self._guesses and self._bounds is not None and self._version != self._domain.limits.version:
             self._choose()
 

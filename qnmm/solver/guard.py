@@ -84,7 +84,7 @@ class Guard(Functions):
                 return Sighting(x, image, math.nan, value=math.nan)
             raise self._unusable(image, None)
         # A probe may lie beyond an edge that is not yet known, where the map keeps nothing.
-        is_clipped = not (self.domain.clip(image) if is_probe else self.domain.learn(image))
+        is_clipped = not (self.domain.clip(image) if is_probe else self.domain.learn(x, image))
         is_from_image = not is_trial and self.is_image(x)
         return Sighting(x, image, residual, is_clipped, is_from_image, image is self.home, self._paired_value)
 
