@@ -175,6 +175,8 @@ def test_a_crushed_block_must_balance_within_itself(seed):
     [
         # The edge of the packed covariance lies beyond a limit of 1 that was kept by chance.
         ("random_slopes", 26, VIEWS),
+        # Scattered triples that look singular by chance are nearer than the real one.
+        ("random_slopes", 182, ["full"]),
         # A vanishing variance freezes the mean or the loadings, and would be crushed again after a lift.
         ("meta_analysis", 4, ["bare"]),
         ("meta_analysis", 9, ["objective"]),

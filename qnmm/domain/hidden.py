@@ -72,6 +72,17 @@ def has_stayed(edge: Edge, image: Vector) -> bool:
     return abs(edge.margin(image)) < _STAYED
 
 
+def may_be_outranked(edge: Edge, first: Vector, x: Vector) -> bool:
+    """Return whether `x` has crossed a triangle of adjacent entries, and one of its variances is vanishing.
+
+    That variance makes many triples look singular by chance, and those can all be nearer than the real one.
+    """
+    at = edge.members
+    if not isinstance(edge, Triangle) or np.ptp(at) >= np.unique(at).size:
+        return False
+    return bool((x[at] < _NEAR * first[at]).diagonal().any()) and edge.margin(x) < 0
+
+
 def reached_edges(first: Vector, x: Vector, is_free: NDArray[np.bool_], calls: Matrix) -> list[Edge]:
     """Return the edges that `x` has neared or crossed since the `first` image, the nearest first.
 

@@ -12,7 +12,7 @@ import numpy as np
 from qnmm.core.types import Vector
 from qnmm.domain.domain import Domain, is_single
 from qnmm.domain.gaps import Gaps
-from qnmm.domain.hidden import Edge, has_stayed
+from qnmm.domain.hidden import Edge, has_stayed, may_be_outranked
 from qnmm.domain.matrices import Matrices
 from qnmm.linalg.blas import norm
 from qnmm.solver.guard import Sighting
@@ -24,7 +24,7 @@ Probe: TypeAlias = Callable[[Vector, Vector], Sighting | None]
 _EPS = float(np.finfo(float).eps)
 # A modulus above this is more than a very slow contraction and its rounding.
 _REPELLING = 1.001
-# The most map calls that each experiment may make.
+# The most map calls that each experiment may make. Outranked edges get as many again.
 _POWER_STEPS, _LIFTS, _EDGE_PROBES, _THAW_STEPS = 12, 12, 3, 5
 # An entry is frozen if it has this share of its whole way still to go.
 FROZEN = 0.03
@@ -186,7 +186,9 @@ def thaw(
 def find_real_edges(x: Vector, recent: Iterable[Sighting], domain: Domain, probe: Probe) -> list[Edge]:
     """Return the hidden edges that the run has reached on its way to `x`, and that the map never crosses."""
     edges, first = domain.reached_edges(x, [(seen.x, seen.image) for seen in recent]), domain.first_image
-    for _ in range(_EDGE_PROBES):
+    for made in range(2 * _EDGE_PROBES):
+        if made == _EDGE_PROBES:
+            edges = [edge for edge in edges if may_be_outranked(edge, first, x)]
         y, is_moved, tried = first.copy(), np.zeros(x.size, bool), []
         for edge in edges:
             if not is_moved[edge.members].any():
