@@ -111,7 +111,7 @@ class SecantModel:
         self.is_folding = self._folds and (count == capacity or capacity <= SHORT_MEMORY)
         self._gamma, self._relaxed = self._weights[:count], self._used_weights[capacity + 1 :]
         self._system = np.empty(count * count)
-        self._square, self._diagonal = self._system.reshape(count, count).T, self._system[:: count + 1]
+        self._square = self._system.reshape(count, count).T
 
     def advise(
         self, visit: Visit, horizon: float, damping: float, stretch: float
@@ -146,13 +146,13 @@ class SecantModel:
         fortran.dscal(ridge, np.multiply(_distrust(count, self._slot), store.with_steps, system))
         fortran.daxpy(store.with_steps, system, count * count, 1 / horizon)
         fortran.daxpy(store.with_changes, system, count * count, -1.0)
-        target = fortran.dcopy(store.with_residual, self._gamma)
-        _, pivots, _, is_singular = fortran.dgesv(self._square, target, True, True)  # Both in place.
+        lu, pivots, gamma, is_singular = fortran.dgesv(self._square, store.with_residual, True)
+        fortran.dcopy(gamma, self._gamma)
         if is_singular:
             return 0.0
         swaps = sum(map(operator.ne, pivots.tolist(), range(count)))
         # The product keeps its sign when it underflows.
-        return math.copysign(1.0, math.prod(self._diagonal.tolist())) * (-1.0 if swaps % 2 else 1.0)
+        return math.copysign(1.0, math.prod(lu.diagonal().tolist())) * (-1.0 if swaps % 2 else 1.0)
 
     def rest(self) -> Vector:
         """Return the model's residual in the last advice."""
