@@ -8,7 +8,7 @@ from benchmarks.hard.referee import Verdict
 from qnmm import solve
 from qnmm.domain import coordinates, navigator
 from qnmm.domain.box import Box, compact
-from qnmm.domain.coordinates import coordinates_within
+from qnmm.domain.coordinates import Logarithmic, coordinates_within
 from qnmm.domain.limits import REACH
 
 # Lower bounds, upper bounds, and a point between them.
@@ -29,6 +29,13 @@ def setting(kind, size):
 def logit(x, lower, upper):
     below, above = (np.log(np.where(np.isfinite(gap), gap, 1)) for gap in (x - lower, upper - x))
     return np.where(np.isinf(lower) & np.isinf(upper), x, below - above)
+
+
+def test_a_logarithmic_move_adds_to_the_coordinates():
+    chart = Logarithmic(np.array([0, -np.inf, 1, -np.inf]), np.array([np.inf, 2, 4, np.inf]))
+    x, step = np.array([0.5, 1.0, 3.5, -7.0]), np.array([-1.0, 0.5, 2.0, 30.0])
+    assert chart.chart(x, chart.move(x, step.copy()))[1] == pytest.approx(step)
+    assert chart.move(x, np.full(4, -1e9))[0] == pytest.approx(0.5 / REACH)
 
 
 @pytest.mark.parametrize("size", SIZES)
